@@ -11,7 +11,7 @@ WORKERS ?= 4
 
 LOWEST := $(VENV)/lowest
 # Enough to use every library: the kernels, each reader, the command line, and agents on a real broker.
-LOWEST_TESTS ?= tests/compiler tests/detectors/plant_v1 tests/detectors/paper/test_fit.py tests/topics \
+LOWEST_TESTS ?= tests/compiler tests/releases/test_models.py tests/detectors/paper/test_fit.py tests/topics \
 	tests/shiftwatch tests/pipeline/recordings tests/pipeline/cli tests/pipeline/metrics \
 	tests/pipeline/console/test_api.py tests/pipeline/delivery/test_posting.py tests/pipeline/demo \
 	tests/pipeline/study tests/test_install.py
@@ -41,12 +41,10 @@ test: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadfile -ra $(ARGS)
 
 # The oldest libraries that pyproject.toml allows, in an environment of their own.
-# Their numba does not vectorise one step of version 1 models, which gives the same bits more slowly.
 test-lowest: $(LOWEST)/.installed
 	@VENV=$(LOWEST) sh infra/install-tools.sh java
 	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 \
-		$(LOWEST)/bin/pytest -n $(WORKERS) --dist loadfile -ra $(LOWEST_TESTS) \
-		-k 'not (vector_instructions and locate)' $(ARGS)
+		$(LOWEST)/bin/pytest -n $(WORKERS) --dist loadfile -ra $(LOWEST_TESTS) $(ARGS)
 
 # The exact versions that go into the container image.
 pins: | $(BIN)/uv

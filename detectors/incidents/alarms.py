@@ -38,9 +38,7 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     detail: str = ""
     asset: str = ""  # the plant
     labels: dict[str, str] = {}
-    kind: str | None = (
-        None  # sudden or drift. This and the next are None in notices, and from version 1 models.
-    )
+    kind: str | None = None  # sudden or drift. This and the next are None in notices.
     severity: str | None = None  # critical or warning
     reason: str | None = None  # a word for `detail`
     more_sensors: int = 0  # that the incident has beyond those that are named

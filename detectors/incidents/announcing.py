@@ -40,7 +40,6 @@ class Event:
 
 
 def alarm_of(model: Model, incident: Incident, event: Event, tick: int) -> Alarm:
-    assert model.assets is not None
     pages = event.name in ("opened", "updated")
     suspects = suspects_of(model, incident, event.causes if pages else ())
     more = len(incident.members) - len(suspects)

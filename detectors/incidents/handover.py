@@ -6,7 +6,6 @@ sensor is only suspected until that model finds its change again, which is then 
 
 import msgspec
 
-from shiftwatch.detectors.incidents import tracker_v1
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.incidents.announcing import Event, alarm_of
 from shiftwatch.detectors.incidents.lifecycle import RECOVERED, SUSPECTED, Incident
@@ -15,31 +14,15 @@ from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.reports import DRIFT
 
-Tracker = AssetTracker | tracker_v1.IncidentTracker
-_TICKS_TO_FIND = 100
+TICKS_TO_FIND = 100
 
 
-def tracker_of(
-    model: Model, incident: tracker_v1.Incident | None = None, incidents: OpenIncidents | None = None
-) -> Tracker:
-    """A model of version 1 has no assets, and one incident at a time."""
-    if model.assets is None:
-        return tracker_v1.IncidentTracker(model, incident)
-    return AssetTracker(model, incidents)
-
-
-def stored_of(tracker: Tracker | None) -> tuple[tracker_v1.Incident | None, OpenIncidents | None]:
-    """What `tracker_of` needs to go on from here."""
-    if isinstance(tracker, AssetTracker):
-        return None, tracker.state
-    return tracker.incident if tracker else None, None
-
-
-def hand_over(old: Tracker | None, model: Model, tick: int, statistic: float) -> tuple[Tracker, list[Alarm]]:
+def hand_over(
+    old: AssetTracker | None, model: Model, tick: int, statistic: float
+) -> tuple[AssetTracker, list[Alarm]]:
     """The tracker of a model that holds from `tick`, and the alarms of incidents that end here."""
-    if not isinstance(old, AssetTracker):
-        detail = f"Model {model.id} took over. If the change lasts, it opens an incident of its own."
-        return tracker_of(model), old.close(tick, statistic, detail) if old else []
+    if old is None:
+        return AssetTracker(model), []
     state, alarms = OpenIncidents(clock=old.state.clock), []
     for incident in old.state.incidents.values():
         if carried := _carried(incident, old.model, model, tick, state.clock):
@@ -47,23 +30,21 @@ def hand_over(old: Tracker | None, model: Model, tick: int, statistic: float) ->
         else:
             event = Event("cleared", "replaced", statistic, old.model.policy.threshold)
             alarms.append(alarm_of(old.model, incident, event, tick))
-    return tracker_of(model, incidents=state), alarms
+    return AssetTracker(model, state), alarms
 
 
 def _carried(incident: Incident, old: Model, new: Model, tick: int, clock: int) -> Incident | None:
-    if new.assets is None or old.assets is None:
-        return None
     members = {}
     for sensor, member in incident.members.items():
         if old.sensors[sensor] in new.index:
             if member.condition is not RECOVERED:
                 # A sudden change shows again at once, so one that begins later is another. Drift takes time.
-                named = tick + (_TICKS_TO_FIND if incident.kind == DRIFT else _TICKS_TO_FIND // 10)
+                named = tick + (TICKS_TO_FIND if incident.kind == DRIFT else TICKS_TO_FIND // 10)
                 member = msgspec.structs.replace(
                     member,
                     condition=SUSPECTED,
                     named=named,
-                    heard=clock + _TICKS_TO_FIND,
+                    heard=clock + TICKS_TO_FIND,
                     ended_by="replaced",
                 )
             members[new.index[old.sensors[sensor]]] = member

@@ -1,4 +1,4 @@
-"""Keeps the open incidents of a model with assets: each tick's reports in, alarms out.
+"""Keeps the open incidents of a model: each tick's reports in, alarms out.
 
 The rules are in `lifecycle` and `grouping`. The result does not depend on how ticks are cut into blocks.
 """
@@ -34,7 +34,6 @@ from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.limits import MAX_OPEN_INCIDENTS
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
-from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import (
     ACCEPTED,
     BACK,
@@ -66,7 +65,6 @@ class OpenIncidents(msgspec.Struct):
 
 class AssetTracker:
     def __init__(self, model: Model, state: OpenIncidents | None = None) -> None:
-        assert model.assets is not None and isinstance(model.policy, AssetPolicy)
         self.model, self.state = model, state or OpenIncidents()
         self.sums = AssetSums(model.assets, model.policy, range(len(model.sensors)))
         self._assets, self._policy = model.assets, model.policy

@@ -16,19 +16,14 @@ from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
-from shiftwatch.detectors.model.stored import ID_DIGITS, PLAIN, StoredModel, body_of
+from shiftwatch.detectors.model.stored import ID_DIGITS, PLAIN, StoredModel, body_of, loaded_fields
 
 VERSION = 2
-# By the version of the file.
+# By version: the step from a StoredModel of that version to one of the next.
+MIGRATIONS = {1: "shiftwatch.detectors.migrations.model_1_to_2:to_version_2"}
 SCHEMES = {
-    1: {
-        "paper": "shiftwatch.detectors.paper.scheme:PaperScheme",
-        "plant": "shiftwatch.detectors.plant_v1.scheme:PlantScheme",
-    },
-    2: {
-        "paper": "shiftwatch.detectors.paper.scheme:PaperScheme",
-        "plant": "shiftwatch.detectors.plant.scheme:PlantScheme",
-    },
+    "paper": "shiftwatch.detectors.paper.scheme:PaperScheme",
+    "plant": "shiftwatch.detectors.plant.scheme:PlantScheme",
 }
 RULES = {
     "soft": "shiftwatch.detectors.rules.soft:Soft",
@@ -51,9 +46,13 @@ def encode_model(model: Model) -> bytes:
     if "file" in vars(model):
         return bytes(vars(model)["file"])
     packed = zlib.compress(body_of(model), 1)
-    return (
-        b"shiftwatch model %d\n" % (VERSION if model.assets else 1) + hashlib.sha256(packed).digest() + packed
-    )
+    return b"shiftwatch model %d\n" % VERSION + hashlib.sha256(packed).digest() + packed
+
+
+def version_of(model: Model) -> int:
+    """Of the file that it was read from, or will be written to."""
+    header = _HEADER.match(vars(model).get("file", b""))
+    return int(header[1]) if header else VERSION
 
 
 def in_memory(pieces: Iterable[bytes]) -> memoryview:
@@ -69,13 +68,13 @@ def decode_model(
     load: Callable[[StoredArray], Array] = StoredArray.load,
     join: Callable[[Iterable[bytes]], memoryview] = in_memory,
 ) -> Model:
-    """Read a model. `place` says in errors where the bytes came from.
+    """Read a model of any version, as one of today's. `place` says in errors where the bytes came from.
 
     `join` holds the unpacked file while it is read, and `load` each of its arrays from then on.
     """
 
     def loaded(fields: dict[str, Any]) -> dict[str, Any]:
-        return {name: load(v) if isinstance(v, StoredArray) else v for name, v in fields.items()}
+        return loaded_fields(fields, load)
 
     header = _HEADER.match(data)
     if header is None:
@@ -91,23 +90,29 @@ def decode_model(
     cure = "Copy it again from its source, or run `shiftwatch fit` again."
     if hashlib.sha256(packed).digest() != digest:
         raise InputError(f"{place} is corrupt: its checksum does not match. {cure}")
+    # What was migrated is written again as it was read, since its id is a digest of that.
+    kept = {"file": bytes(data)} if version < VERSION else {}
     try:
         pieces = _Unpacked(packed)
         body, model_id = join(pieces), pieces.id
         del data, header, packed, pieces  # a million sensors' worth, if the caller has let go of it too
         stored = msgspec.msgpack.decode(body, type=StoredModel)
+        for earlier in range(version, VERSION):
+            stored = pkgutil.resolve_name(MIGRATIONS[earlier])(stored)
+        if stored.assets is None:
+            raise ValueError("it has no assets")
         stored.treatments = tuple(map(sys.intern, stored.treatments))
         model = Model(
             **{name: getattr(stored, name) for name in PLAIN},
-            scheme=pkgutil.resolve_name(SCHEMES[version][stored.scheme])(**loaded(stored.scheme_fields)),
+            scheme=pkgutil.resolve_name(SCHEMES[stored.scheme])(**loaded(stored.scheme_fields)),
             rule=pkgutil.resolve_name(RULES[stored.rule])(**loaded(stored.rule_fields)),
             profile=Profile(**loaded(stored.profile)),
-            policy=stored.policy or AssetPolicy(**loaded(stored.asset_policy)),
-            assets=Assets(**loaded(msgspec.structs.asdict(stored.assets))) if stored.assets else None,
+            policy=AssetPolicy(**loaded(stored.asset_policy)),
+            assets=Assets(**loaded(msgspec.structs.asdict(stored.assets))),
         )
-    except (zlib.error, ValueError, TypeError, KeyError) as error:
+    except (zlib.error, ValueError, TypeError, LookupError) as error:
         raise InputError(f"{place} is not a model that this shiftwatch can use ({error}). {cure}") from None
-    vars(model)["id"] = model_id
+    vars(model).update(kept, id=model_id)
     return model
 
 

@@ -7,7 +7,7 @@ from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.dates import Dates, SuspectStretch
 from shiftwatch.detectors.model.matching import SensorMatcher
 from shiftwatch.detectors.model.missing import MissingValues
-from shiftwatch.detectors.model.policy import AssetPolicy, IncidentPolicy
+from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.model.scheme import Scheme
 from shiftwatch.detectors.model.stored import Option, body_of, id_of
@@ -23,15 +23,15 @@ class Model:
     grid: TickGrid
     scheme: Scheme
     rule: Rule
-    policy: AssetPolicy | IncidentPolicy
+    policy: AssetPolicy
     profile: Profile
     false_alarm_every_ticks: float
     treatments: tuple[str, ...]  # for each sensor, a few words on how it is watched
+    assets: Assets
     notes: tuple[str, ...] = ()  # what the fit has to say of the whole, such as how far to trust the rate
     warnings: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()  # sensors left out on purpose, which need no mention when they are met
-    assets: Assets | None = None  # None in a version 1 model, which has an IncidentPolicy
-    dates: Dates | None = None  # None if its baseline had no times, or an earlier release fitted it
+    dates: Dates | None = None  # None if the baseline's times are not known
     suspect_stretches: tuple[SuspectStretch, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # by sensor, where they are known
     aliases: dict[str, str] = field(default_factory=dict)  # other names, each with its sensor

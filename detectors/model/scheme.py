@@ -38,22 +38,20 @@ class Evidence(NamedTuple):
 
 
 class SensorCusums(Protocol):
-    """The running CUSUMs of a range of sensors."""
+    """The running CUSUMs of a range of sensors. They go on following a sensor that has departed."""
 
     @property
     def state(self) -> dict[str, Array]:
-        """The live arrays that hold all that changes. Copying into them restores a checkpoint."""
+        """The live arrays that hold all that changes. Copying into them restores a checkpoint.
+
+        Stored arrays with other names, types or shapes are dropped. So rename one whose meaning changes.
+        """
 
     def advance(self, ticks: Ints, values: Floats, out: Evidence) -> None:
         """Take `values[tick, input]` and fill `out`. A value that is not finite is no evidence."""
 
     def reset(self, owned: Bools) -> None:
         """Forget the evidence against the marked sensors."""
-
-
-@runtime_checkable
-class Reporting(Protocol):
-    """CUSUMs that follow sensors which have departed. Those of a model with assets must."""
 
     def take_reports(self) -> Array:
         """The REPORT rows of the latest `advance`, by tick, with sensors counted from the first owned one."""

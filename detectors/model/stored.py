@@ -2,15 +2,15 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
 
-from shiftwatch.detectors.arrays import StoredArray
+from shiftwatch.detectors.arrays import Array, StoredArray
 from shiftwatch.detectors.model.assets import Origin, Severity
 from shiftwatch.detectors.model.dates import Dates, SuspectStretch
-from shiftwatch.detectors.model.policy import IncidentPolicy
 from shiftwatch.detectors.ticks import TickGrid
 
 ID_DIGITS = 16
@@ -36,7 +36,7 @@ class StoredModel(msgspec.Struct, omit_defaults=True):
     scheme_fields: Fields
     rule: str
     rule_fields: Fields
-    policy: IncidentPolicy | None
+    policy: dict[str, float] | None  # of version 1, for its migration
     profile: Fields
     false_alarm_every_ticks: float
     treatments: tuple[str, ...]
@@ -82,17 +82,27 @@ def body_of(model: Any) -> bytes:
         rule=model.rule.name,
         rule_fields=_fields(model.rule),
         profile=_fields(model.profile),
-        policy=None if model.assets else model.policy,
-        assets=StoredAssets(**_values(model.assets)) if model.assets else None,
-        asset_policy=_fields(model.policy) if model.assets else {},
+        policy=None,
+        assets=StoredAssets(**values_of(model.assets)),
+        asset_policy=_fields(model.policy),
     )
     return msgspec.msgpack.encode(stored, enc_hook=lambda number: number.item())
 
 
 def _fields(part: Any) -> Fields:
-    return {name: value for name, value in _values(part).items() if value is not None}
+    return {name: value for name, value in values_of(part).items() if value is not None}
 
 
-def _values(part: Any) -> dict[str, Any]:
-    values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+def values_of(part: Any) -> dict[str, Any]:
+    """A dataclass's fields, as they are stored."""
+    return stored_fields({field.name: getattr(part, field.name) for field in dataclasses.fields(part)})
+
+
+def stored_fields(values: dict[str, Any]) -> dict[str, Any]:
     return {name: StoredArray.of(v) if isinstance(v, np.ndarray) else v for name, v in values.items()}
+
+
+def loaded_fields(
+    fields: dict[str, Any], load: Callable[[StoredArray], Array] = StoredArray.load
+) -> dict[str, Any]:
+    return {name: load(v) if isinstance(v, StoredArray) else v for name, v in fields.items()}

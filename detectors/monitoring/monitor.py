@@ -7,30 +7,25 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.incidents.alarms import Alarm, Suspect, derive_id
-from shiftwatch.detectors.incidents.handover import Tracker, tracker_of
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import Override
-from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector, join_score
+from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
 from shiftwatch.detectors.monitoring.summaries import Summaries, merge, statistics
 from shiftwatch.detectors.ticks import TickBlock
 from shiftwatch.detectors.times import format_time, parse_time
 
 
-def add_up(model: Model, tracker: Tracker, parts: Sequence[Summaries], held: Ints) -> Summaries:
+def add_up(model: Model, tracker: AssetTracker, parts: Sequence[Summaries], held: Ints) -> Summaries:
     """The partitions' summaries as one. `held` is as `merge` has it."""
-    sums = tracker.sums if isinstance(tracker, AssetTracker) else None
-    return merge(parts, held, model.rule.largest, join_score(model), sums)
+    return merge(parts, held, model.rule.largest, tracker.sums)
 
 
-def judge(model: Model, tracker: Tracker, summaries: Summaries, absent: Sequence[range] = ()) -> list[Alarm]:
+def judge(
+    model: Model, tracker: AssetTracker, summaries: Summaries, absent: Sequence[range] = ()
+) -> list[Alarm]:
     """The alarms of a block in time order. Within a tick, an incident's come before notices."""
-    alarms = (
-        tracker.advance(summaries, absent)
-        if isinstance(tracker, AssetTracker)
-        else tracker.advance(summaries)
-    )
-    alarms += _silence_notices(model, summaries)
+    alarms = tracker.advance(summaries, absent) + _silence_notices(model, summaries)
     return sorted(alarms, key=lambda alarm: parse_time(alarm.time)) if len(alarms) > 1 else alarms
 
 
@@ -40,7 +35,7 @@ class Monitor:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.watch = PartitionDetector(model, range(len(model.sensors)))
-        self.tracker = tracker_of(model)
+        self.tracker = AssetTracker(model)
 
     def advance(self, block: TickBlock, overrides: Sequence[Override] = ()) -> tuple[Summaries, list[Alarm]]:
         """Take later ticks, whose columns are the model's sensors."""
@@ -72,7 +67,7 @@ def _silence_notices(model: Model, summaries: Summaries) -> list[Alarm]:
                 sensors=tuple(Suspect(model.sensors[row[1]], event, round(1 / count, 4)) for row in rows),
                 model=model.id,
                 detail=f"{subject} {done}.",
-                more_sensors=count - len(rows) if model.assets else 0,
+                more_sensors=count - len(rows),
             )
         )
     return notices

@@ -8,24 +8,16 @@ import numpy as np
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.overrides import FOREVER, Override
-from shiftwatch.detectors.model.policy import AssetPolicy
+from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.model.reports import ACCEPTED, REPORT, SHELVED
-from shiftwatch.detectors.model.scheme import Evidence, Reporting, ShowsBands, TakesOffsets
+from shiftwatch.detectors.model.scheme import Evidence, ShowsBands, TakesOffsets
 from shiftwatch.detectors.monitoring.asset_sums import AssetSums
 from shiftwatch.detectors.monitoring.summaries import SILENCE, Summaries, cut_silences, in_order, summarise
-from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.ticks import TickBlock
 
 Observer = Callable[[Evidence, Floats | None], None]  # is shown each step's evidence, and its bands if any
 _NO_SILENCES = np.empty(0, SILENCE)
 _CELLS_AT_ONCE = 1 << 15  # the working arrays of one step stay in the processor's cache
-
-
-def join_score(model: Model) -> int:
-    """The score from which a sensor with a late onset is listed among the leaders."""
-    policy = model.policy
-    return FOREVER if isinstance(policy, AssetPolicy) else max(1, round(policy.join_score * SCALE))
 
 
 class PartitionDetector:
@@ -36,26 +28,20 @@ class PartitionDetector:
         self.in_force: dict[str, Override] = {}
         self._model, self._owned = model, owned
         self._one_row = Evidence.empty(1, len(owned)), np.zeros((1, len(owned)), np.int64)
-        self._join = join_score(model)
         self._cusums = model.scheme.cusums(owned)
         self._rows = max(1, _CELLS_AT_ONCE // max(1, len(self.inputs)))
         self._silent_after = model.profile.silent_after_ticks[owned.start : owned.stop].astype(np.int32)
         self.missed = np.zeros(len(owned), np.int32)  # ticks in a row without a reading
         self._paused = np.zeros(len(self.inputs), np.bool_)
         self._offsets: Floats | None = None
-        self._reporting = self._cusums if isinstance(self._cusums, Reporting) else None
         self._removed: list[Array] = []  # reports of what operators have ended, for the next tick
-        self._sums = None
-        if model.assets is not None and isinstance(model.policy, AssetPolicy):
-            self._sums = AssetSums(model.assets, model.policy, owned)
+        self._sums = AssetSums(model.assets, model.policy, owned)
 
     @property
     def unwatched(self) -> int:
         """How many sensors are silent, or report and cannot be judged. Paused ones do not count."""
-        unwatched = self.missed == self._silent_after
-        if self._reporting:
-            unwatched |= self._reporting.unjudged() & ~self._paused[: len(self._owned)]
-        return int(np.count_nonzero(unwatched))
+        unjudged = self._cusums.unjudged() & ~self._paused[: len(self._owned)]
+        return int(np.count_nonzero(unjudged | (self.missed == self._silent_after)))
 
     @property
     def state(self) -> dict[str, Array]:
@@ -63,9 +49,11 @@ class PartitionDetector:
         return {"missed": self.missed} | {f"bank.{name}": array for name, array in self._cusums.state.items()}
 
     def restore(self, state: dict[str, Array], in_force: Sequence[Override]) -> None:
+        """If the scheme's arrays have another layout, as an earlier release's may, evidence starts again."""
         self._enforce({override.id: override for override in in_force})
-        for name, array in self.state.items():
-            array[...] = state[name]
+        own = self.state
+        for name in own if _layout(state) == _layout(own) else ["missed"]:
+            own[name][...] = state[name]
 
     def advance(
         self, block: TickBlock, overrides: Sequence[Override] = (), observe: Observer | None = None
@@ -110,15 +98,13 @@ class PartitionDetector:
             if observe:
                 observe(evidence, bands)
             rule.score(evidence.w.ravel(), scores.ravel())
-        terms, leaders = summarise(ticks, scores, evidence, self._owned.start, rule.largest, self._join)
+        terms, leaders = summarise(ticks, scores, evidence, self._owned.start, rule.largest)
         return Summaries(ticks, terms, leaders, silences, self._reports(ticks, evidence))
 
-    def _reports(self, ticks: Ints, evidence: Evidence) -> Array | None:
-        if self._reporting is None or self._sums is None:
-            return None
+    def _reports(self, ticks: Ints, evidence: Evidence) -> Array:
         if not len(self._owned):
             return np.empty(0, REPORT)
-        departed, rising = self._reporting.take_reports(), self._sums.rising(ticks, evidence)
+        departed, rising = self._cusums.take_reports(), self._sums.rising(ticks, evidence)
         if not len(departed) and not self._removed:
             return rising
         lists, self._removed = [*self._removed, departed], []
@@ -143,12 +129,11 @@ class PartitionDetector:
         everyone = self.in_force | wanted
         for changed in sorted(wanted.keys() ^ self.in_force.keys()):
             affected = self._by_input(everyone[changed])[: len(self._owned)] != 0
-            if self._reporting:
-                kinds, sensors = np.nonzero(self._reporting.departed() & affected)
-                reports = np.zeros(len(sensors), REPORT)
-                reports["sensor"], reports["kind"] = sensors, kinds
-                reports["says"] = ACCEPTED if everyone[changed].offsets else SHELVED
-                self._removed.append(reports)
+            kinds, sensors = np.nonzero(self._cusums.departed() & affected)
+            reports = np.zeros(len(sensors), REPORT)
+            reports["sensor"], reports["kind"] = sensors, kinds
+            reports["says"] = ACCEPTED if everyone[changed].offsets else SHELVED
+            self._removed.append(reports)
             self._cusums.reset(affected)
         self.in_force = wanted
         self._offsets = (
@@ -168,6 +153,10 @@ class PartitionDetector:
             if name in self._model.index:
                 offsets[self._model.index[name]] = override.offsets[place] if override.offsets else np.nan
         return offsets[self.inputs]
+
+
+def _layout(arrays: dict[str, Array]) -> dict[str, object]:
+    return {name: (array.dtype, array.shape) for name, array in arrays.items()}
 
 
 @kernel

@@ -40,11 +40,9 @@ class Summaries:
     ticks: Ints
     # [tick, term]. One term, the sum of the scores; or, if the rule adds the r largest, those, falling.
     terms: Ints
-    # LEADER rows by tick, then by falling score: the highest scores, and the latest onsets among scores
-    # high enough to join an incident. Without the latter, a large fault would hide a second one.
-    leaders: Array
+    leaders: Array  # LEADER rows by tick, then by falling score
     silences: Array  # SILENCE rows by tick
-    reports: Array | None = None  # REPORT rows in the order of `in_order`; None for a version 1 model
+    reports: Array | None = None  # REPORT rows in the order of `in_order`
 
     def between(self, start: int, stop: int) -> "Summaries":
         """The ticks from `start` up to, but without, `stop`."""
@@ -84,17 +82,15 @@ def statistics(model: Model, summaries: Summaries) -> Floats:
 
 
 def summarise(
-    ticks: Ints, scores: Ints, evidence: Evidence, first_sensor: int, largest: int, join: int
+    ticks: Ints, scores: Ints, evidence: Evidence, first_sensor: int, largest: int
 ) -> tuple[Ints, Array]:
     """The terms and the leaders of one partition's scores."""
     _, change, onset, size = evidence
     terms = np.zeros((len(ticks), largest or 1), np.int64)
-    return terms, _summarise(ticks, scores, change, onset, size, first_sensor, largest, join, terms)
+    return terms, _summarise(ticks, scores, change, onset, size, first_sensor, largest, terms)
 
 
-def merge(
-    parts: Sequence[Summaries], held: Ints, largest: int, join: int, sums: AssetSums | None = None
-) -> Summaries:
+def merge(parts: Sequence[Summaries], held: Ints, largest: int, sums: AssetSums | None = None) -> Summaries:
     """Add up partitions over the same span of ticks.
 
     A partition that lacks a tick counts as it last stood. `held[partition]` has those terms, and is updated.
@@ -109,7 +105,7 @@ def merge(
     if len(ticks):
         held[:] = terms[-1].reshape(held.shape)
     terms = -np.sort(-terms, axis=1)[:, :largest] if largest else terms.sum(axis=1, keepdims=True)
-    leaders = _cut_leaders(_joined([part.leaders for part in parts], LEADER), join)
+    leaders = _cut_leaders(_joined([part.leaders for part in parts], LEADER))
     silences, reports = cut_silences(_joined([part.silences for part in parts], SILENCE)), _reports_of(parts)
     if sums is not None and reports is not None:
         reports = in_order(reports)
@@ -148,14 +144,9 @@ def _joined(lists: Sequence[Array], dtype: np.dtype[np.void]) -> Array:
     return np.frombuffer(bytearray().join([rows.tobytes() for rows in lists if len(rows)]), dtype)
 
 
-def _cut_leaders(rows: Array, join: int) -> Array:
+def _cut_leaders(rows: Array) -> Array:
     rows = rows[np.lexsort((rows["sensor"], -rows["score"], rows["tick"]))]
-    keep = _places(rows["tick"]) < LISTED
-    if not keep.all():
-        strong = np.flatnonzero(rows["score"] >= join)
-        strong = strong[np.lexsort((rows["sensor"][strong], -rows["onset"][strong], rows["tick"][strong]))]
-        keep[strong[_places(rows["tick"][strong]) < LISTED]] = True
-    kept: Array = rows[keep]
+    kept: Array = rows[_places(rows["tick"]) < LISTED]
     return kept
 
 
@@ -195,14 +186,11 @@ def _summarise(
     size: Array,
     first_sensor: int,
     largest: int,
-    join: int,
     terms: Ints,
 ) -> Array:
-    leaders = np.empty(len(ticks) * min(2 * LISTED, scores.shape[1]), LEADER)
+    leaders = np.empty(len(ticks) * min(LISTED, scores.shape[1]), LEADER)
     depth = max(LISTED, largest)
     high_keys, high = np.zeros(depth, np.int64), np.zeros(depth, np.int64)
-    new_keys, new = np.zeros(LISTED, np.int64), np.zeros(LISTED, np.int64)
-    listed_keys, listed = np.zeros(2 * LISTED, np.int64), np.zeros(2 * LISTED, np.int64)
     written = 0
     for t in range(len(ticks)):
         row = scores[t]
@@ -211,30 +199,18 @@ def _summarise(
             total += row[i]
         if total == 0:
             continue
-        highs, news, bar = 0, 0, 0
+        highs, bar = 0, 0
         for i in range(len(row)):
-            if row[i] > min(bar, join - 1):
-                if row[i] > bar:
-                    highs = _insert(high_keys, high, highs, row[i], i)
-                    bar = high_keys[-1] if highs == depth else 0
-                if row[i] >= join and (news < LISTED or onset[t, i] > new_keys[-1]):
-                    news = _insert(new_keys, new, news, onset[t, i], i)
+            if row[i] > bar:
+                highs = _insert(high_keys, high, highs, row[i], i)
+                bar = high_keys[-1] if highs == depth else 0
         if largest:
             for k in range(min(highs, largest)):
                 terms[t, k] = high_keys[k]
         else:
             terms[t, 0] = total
-        count = min(highs, LISTED)
-        for k in range(count):
-            listed_keys[k], listed[k] = high_keys[k], high[k]
-        if count == LISTED:
-            for i in np.sort(new[:news]):
-                if row[i] < high_keys[LISTED - 1] or (
-                    row[i] == high_keys[LISTED - 1] and i > high[LISTED - 1]
-                ):
-                    count = _insert(listed_keys, listed, count, row[i], i)
-        for k in range(count):
-            i, leader = listed[k], leaders[written]
+        for k in range(min(highs, LISTED)):
+            i, leader = high[k], leaders[written]
             leader["tick"], leader["sensor"], leader["score"] = ticks[t], first_sensor + i, row[i]
             leader["change"], leader["onset"], leader["size"] = (
                 change[t, i] % AGAINST_PEERS,

@@ -25,11 +25,11 @@ class PaperScheme:
     alpha: float
     shift: float  # in spreads
     cap: float  # the largest W, so that a long fault does not take as long to clear
-    gain: float = 1.0  # multiplies the increments, where they are too small for fixed point
-    # The fields of `Limits`. Version 1 models have none, and do not follow a sensor that has departed.
-    found_w: float | None = None
-    far_readings: float | None = None
-    return_w: float | None = None
+    gain: float  # multiplies the increments, where they are too small for fixed point
+    # The fields of `Limits`.
+    found_w: float
+    far_readings: float
+    return_w: float
 
     name: ClassVar[str] = "paper"
 
@@ -43,8 +43,8 @@ class PaperScheme:
     def peers_of(self, sensor: int) -> list[int]:
         return []
 
-    def cusums(self, owned: range) -> "PaperCusums | FollowingCusums":
-        return PaperCusums(self, owned) if self.found_w is None else FollowingCusums(self, owned)
+    def cusums(self, owned: range) -> "FollowingCusums":
+        return FollowingCusums(self, owned)
 
 
 class PaperCusums:

@@ -37,10 +37,9 @@ class Part(NamedTuple):
 
 def check_updatable(model: Model, place: str) -> None:
     if not isinstance(model.scheme, PlantScheme):
-        cause = "has format version 1" if model.assets is None else "is of the paper's scheme"
         raise InputError(
-            f"{place} {cause}, whose threshold is calibrated on all of its sensors together, so no part of "
-            "it can be learned anew. Fit the whole plant again, without --update."
+            f"{place} is of the paper's scheme, whose threshold is calibrated on all of its sensors "
+            "together, so no part of it can be learned anew. Fit the whole plant again, without --update."
         )
 
 

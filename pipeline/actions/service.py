@@ -1,40 +1,29 @@
 """Takes operators' requests to Kafka. The console and the command line both come through here."""
 
-import math
 import secrets
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from statistics import median
 
 import msgspec
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.times import parse_time
 from shiftwatch.pipeline.actions.audit import REMARKS, ActionRecord, models_from, trail_of
 from shiftwatch.pipeline.actions.level_estimates import (
     latest_statistics,
-    measure_shifts,
     reported_shifts,
-    without_echoes,
 )
 from shiftwatch.pipeline.actions.requests import ActionRequest, Rebaseline, Rollback, Situation, decide
 from shiftwatch.pipeline.actions.rollback import roll_back
 from shiftwatch.pipeline.cores.agreement import first_unsent_tick
 from shiftwatch.pipeline.history.incidents import History
-from shiftwatch.pipeline.history.readings import ReadingsReader
-from shiftwatch.pipeline.history.sensor_list import SensorList
-from shiftwatch.pipeline.history.traces import Span
 from shiftwatch.pipeline.kafka.alarm_feed import AlarmFeed
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.holds import agreed_tick
 from shiftwatch.topics.records.actions import ACTION, Action
 from shiftwatch.topics.records.heartbeats import GlobalProgress, Progress, SourceProgress
 from shiftwatch.topics.records.plan import NEVER
-
-_LEVEL_TICKS = 300
 
 
 @dataclass(frozen=True)
@@ -65,7 +54,7 @@ class ActionService:
 
     def shifts(self) -> dict[str, float]:
         progress = self.progress()
-        return self._shifts(self._model_at(_last_tick(progress)), self.history(), self.actions(), progress)
+        return self._shifts(self._model_at(_last_tick(progress)), self.history(), progress)
 
     def submit(self, action_request: ActionRequest | Rollback) -> ActionRecord:
         """Returns once Kafka has the action."""
@@ -88,7 +77,7 @@ class ActionService:
         plan, history, progress = self.deployment.plan, self.history(), self.progress()
         start = first_unsent_tick(plan, "", progress, (), now_ms())
         model, sent = self._model_at(start), None
-        shifts = self._shifts(model, history, actions, progress) if isinstance(request, Rebaseline) else {}
+        shifts = self._shifts(model, history, progress) if isinstance(request, Rebaseline) else {}
         replayed = not any(isinstance(record, SourceProgress) for record in progress.values())
         try:
             with ExitStack() as stack:
@@ -111,29 +100,11 @@ class ActionService:
     def _model_at(self, tick: int) -> Model:
         return self.model(models_from(self.deployment.plan, tick)[0])
 
-    def _shifts(
-        self, model: Model, history: History, actions: Sequence[Action], progress: Mapping[str, Progress]
-    ) -> dict[str, float]:
-        incident, last_tick = history.open, _last_tick(progress)
-        if incident is None:
+    def _shifts(self, model: Model, history: History, progress: Mapping[str, Progress]) -> dict[str, float]:
+        if history.open is None:
             return {}
-        if model.assets is not None:
-            return reported_shifts(
-                latest_statistics(self.deployment, last_tick), model, history.open_incidents
-            )
-
-        def levels(names: Sequence[str]) -> list[float]:
-            start = max(model.grid.tick_of(parse_time(incident.onset)), last_tick - _LEVEL_TICKS)
-            reader = ReadingsReader(self.deployment, threading.Event())
-            found = reader.find([model], names, Span(start, last_tick + 1)).series
-            sensor_list = SensorList.of(model, history, trail_of(actions, self.deployment.plan, last_tick))
-            return [
-                median(s.values or [math.nan]) - sensor_list.sensor(n).offset
-                for n, s in zip(names, found, strict=True)
-            ]
-
-        shifts = measure_shifts(latest_statistics(self.deployment, last_tick), model, incident, actions)
-        return without_echoes(shifts, model, incident, levels) if shifts else {}
+        statistics = latest_statistics(self.deployment, _last_tick(progress))
+        return reported_shifts(statistics, model, history.open_incidents)
 
 
 def _last_tick(progress: Mapping[str, Progress]) -> int:

@@ -59,8 +59,6 @@ def by_prefix(ids: Sequence[str], prefix: str, noun: str, where: str) -> str:
 
 
 def _sensors_of(model: Model, asset: str) -> list[str]:
-    if model.assets is None:
-        raise InputError("The model in use has no assets. Name its sensors, or fit and deploy a new model.")
     if not asset or asset not in model.assets.index:
         close = closest(asset, model.assets.names)
         cure = f"Did you mean {quoted(close)}?" if close else "`shiftwatch inspect MODEL` lists its assets."

@@ -14,7 +14,6 @@ from confluent_kafka import KafkaException
 
 from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.model.refit import refit_advice
 from shiftwatch.pipeline.agents.faust_feed import FaustFeed
 from shiftwatch.pipeline.cores.aggregation import GlobalCore, start_state
 from shiftwatch.pipeline.cores.outcomes import BrokerContact, OutcomeMeter
@@ -201,7 +200,6 @@ class GlobalAgent:
             incident=next(iter(open_ids), ""),
             incidents=tuple(open_ids),
             incident_assets=_assets_of(core, open_ids[:_ASSETS_IN_A_HEARTBEAT]),
-            refit=refit_advice(core.model),
             silent_sensors=state.silent_sensors,
             skipped=tuple(state.skipped),
             checkpoint_ms=self._checkpoints.written_ms,
@@ -213,4 +211,4 @@ class GlobalAgent:
 
 def _assets_of(core: GlobalCore, incidents: list[str]) -> tuple[str, ...]:
     assets, stored = core.model.assets, core.state.incidents
-    return tuple(assets.names[stored.incidents[key].asset] for key in incidents) if assets and stored else ()
+    return tuple(assets.names[stored.incidents[key].asset] for key in incidents) if stored else ()

@@ -7,8 +7,6 @@ import msgspec
 from confluent_kafka import KafkaException
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.incidents.handover import stored_of
-from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.monitoring.summaries import Summaries
 from shiftwatch.pipeline.cores.aggregation import GlobalCore
 from shiftwatch.pipeline.cores.asset_scores import AssetScores
@@ -40,10 +38,8 @@ class ScorePublisher:
         self._producer.flush(2)
 
     def _publish(self, summaries: Summaries) -> None:
-        core, stored = self._core, stored_of(self._core.tracker)[1]
-        assets = (
-            [each.asset for each in stored.incidents.values()] if stored else [PLANT] * len(core.open_ids)
-        )
+        core = self._core
+        assets = [each.asset for each in core.tracker.state.incidents.values()] if core.tracker else []
         for score in self._scores.add(core.model, summaries, assets):
             try:
                 value, key = msgspec.json.encode(score), score.asset.encode()

@@ -52,7 +52,7 @@ def scan(
     flags_only: FlagsOnlyFlag = False,
 ) -> None:
     """Look for lasting shifts in a recording: when, which sensors, which way."""
-    from shiftwatch.detectors.incidents.handover import tracker_of
+    from shiftwatch.detectors.incidents.tracker import AssetTracker
     from shiftwatch.pipeline.cli.printing import check_outputs, print_alarm, say_written
     from shiftwatch.pipeline.recordings.recording import open_recording
     from shiftwatch.pipeline.recordings.scanning import scan_blocks, threads_for
@@ -83,7 +83,7 @@ def scan(
                 f"--scores: {plain(str(scores))} would replace a file that is being read. Choose another."
             )
     model = load_model(model_file)
-    tracker, timeline = tracker_of(model), None
+    tracker, timeline = AssetTracker(model), None
     if report:
         from shiftwatch.pipeline.report.timeline import Timeline
 

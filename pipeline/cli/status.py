@@ -63,7 +63,7 @@ def _lines(found: "Status", trail: list["ActionRecord"]) -> Iterator[str]:
     if found.sensors:
         percent = 100 * found.watched // found.sensors  # rounded down, so that only all of them is 100%
         yield f"Watching {found.watched:,} of {found.sensors:,} sensors ({percent}%)."
-    yield f"Deployment {found.name!r}, model {found.model}." + (f" {overall.refit}" if overall.refit else "")
+    yield f"Deployment {found.name!r}, model {found.model}."
     yield from _of_learning(found)
     yield ""
     yield from table([("Stage", "Owner", "Lag", "Last tick", "Checkpoint", ""), *_rows(found)])

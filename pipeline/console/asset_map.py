@@ -37,7 +37,7 @@ def asset_map(
     scope: Scope, incidents: Sequence[IncidentRecord], sensor_list: SensorList, offset: int
 ) -> AssetMap:
     model, assets = scope.model, scope.model.assets
-    if assets is None or scope.asset not in assets.index:
+    if scope.asset not in assets.index:
         return AssetMap()
     top, inside = assets.index[scope.asset], scope.inside
     # Under a label, the largest assets that have it may lie at any depth.

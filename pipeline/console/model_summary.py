@@ -3,7 +3,6 @@
 import msgspec
 
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.refit import refit_advice
 from shiftwatch.detectors.times import format_time
 from shiftwatch.pipeline.actions.rollback import earlier_model
 from shiftwatch.pipeline.report.timeline import ModelFacts
@@ -24,7 +23,7 @@ class ModelSummary(msgspec.Struct, frozen=True):
     ignored_names: tuple[str, ...]  # the first few
     terms: tuple[Term, ...]  # newest first
     earlier: str | None  # the model that a rollback brings back
-    refit: str | None
+    refit: None = None  # a field of the API that no model needs
 
 
 def model_summary(model: Model, plan: Plan) -> ModelSummary:
@@ -32,8 +31,6 @@ def model_summary(model: Model, plan: Plan) -> ModelSummary:
         Term(epoch.model, None if epoch.start == NEVER else format_time(plan.grid.time_of(epoch.start)))
         for epoch in reversed(plan.epochs)
     )
-    assets = len(model.assets.names) - 1 if model.assets else 0
+    assets = len(model.assets.names) - 1
     ignored = len(model.ignored), model.ignored[:_NAMES]
-    return ModelSummary(
-        ModelFacts.of(model), assets, *ignored, terms, earlier_model(plan), refit_advice(model)
-    )
+    return ModelSummary(ModelFacts.of(model), assets, *ignored, terms, earlier_model(plan))

@@ -7,7 +7,6 @@ from itertools import islice
 import msgspec
 
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.refit import refit_advice
 from shiftwatch.detectors.model.scheme import CHANGES
 from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
@@ -85,9 +84,9 @@ class Overview(msgspec.Struct, frozen=True, kw_only=True):
     incidents: tuple[Incident, ...]  # the latest in the scope, newest first
     in_force: tuple[ActionRecord, ...]
     health: Health
-    refit: str | None  # for a model of an earlier format, what fitting again would bring
     learning: tuple[str, ...]  # sentences on a round that is under way or has failed, and on staleness
     guarded: bool  # by a token
+    refit: None = None  # a field of the API that no model needs
 
 
 def overview(
@@ -136,7 +135,6 @@ def overview(
         incidents=rows(latest),
         in_force=in_force,
         health=health,
-        refit=refit_advice(model),
         learning=_learning(status.learning),
         guarded=guarded,
     )

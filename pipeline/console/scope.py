@@ -35,13 +35,13 @@ class Scope:
 
     @property
     def sensors(self) -> int:
-        if self.is_whole or self.model.assets is None:
-            return len(self.model.sensors) * self.is_whole
+        if self.is_whole:
+            return len(self.model.sensors)
         return int(self.inside[self.model.assets.of_sensor].sum())
 
     def has_sensor(self, name: str) -> bool:
         assets, sensor = self.model.assets, self.model.index.get(name)
-        if self.is_whole or assets is None or sensor is None:
+        if self.is_whole or sensor is None:
             return self.is_whole
         return bool(self.inside[assets.of_sensor[sensor]])
 
@@ -56,7 +56,6 @@ class Scope:
 @lru_cache(maxsize=8)
 def _inside(scope: Scope) -> NDArray[np.bool_]:
     assets = scope.model.assets
-    assert assets is not None
     name, _, value = scope.label.partition("=")
     within = np.arange(len(assets.names)) == assets.index.get(scope.asset, -1)
     stated = np.full(len(assets.names), -1, np.int8)  # whether it has that label; -1 if its parent decides

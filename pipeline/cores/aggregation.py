@@ -11,7 +11,10 @@ import msgspec
 import numpy as np
 
 from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
-from shiftwatch.detectors.incidents.handover import hand_over, stored_of, tracker_of
+from shiftwatch.detectors.incidents.handover import hand_over
+from shiftwatch.detectors.incidents.tracker import AssetTracker
+from shiftwatch.detectors.migrations.single_incident import as_open_incidents
+from shiftwatch.detectors.migrations.statistics import with_reports
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.monitor import add_up, judge
 from shiftwatch.detectors.monitoring.summaries import Summaries, in_order, statistics
@@ -33,9 +36,9 @@ class GlobalCore:
         self._models = models
         self._slowest = 0  # the partition that was furthest behind when we last looked
         self.observer: Callable[[Summaries], None] | None = None  # sees ticks just before they are judged
-        self.tracker = (
-            None if state.epoch is None else tracker_of(self.model, state.incident, state.incidents)
-        )
+        if state.incident:
+            state.incidents, state.incident = as_open_incidents(state.incident, state.closed), None
+        self.tracker = None if state.epoch is None else AssetTracker(self.model, state.incidents)
 
     @property
     def model(self) -> Model:
@@ -151,7 +154,7 @@ class GlobalCore:
                 alarms += self._switch(switch[3], switch[0])
             else:
                 alarms += self._judge(closed if switch is None else min(closed, switch[0]))
-        state.incident, state.incidents = stored_of(self.tracker)
+        state.incidents = self.tracker.state if self.tracker else None
         return alarms
 
     def _switch(self, epoch: Epoch, tick: int) -> list[Alarm]:
@@ -166,7 +169,7 @@ class GlobalCore:
         parts = []
         for waiting in state.waiting:
             due = [r for r in waiting if r.start < stop and r.epoch.number == state.epoch.number]
-            blocks = [record.between(state.closed, stop) for record in due]
+            blocks = [with_reports(record.between(state.closed, stop), model) for record in due]
             parts.append(Summaries.chain(blocks) if blocks else Summaries.empty(model.rule.largest))
             waiting[:] = [record for record in waiting if record.closed > stop]
         state.closed = stop

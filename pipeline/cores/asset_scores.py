@@ -6,7 +6,6 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import RISING
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.times import format_time
@@ -38,7 +37,7 @@ class AssetScores:
             if period != self._period or model is not self._model:
                 scores += self._scores(incidents if model is self._model else self._incidents)
                 self._model, self._period = model, period
-                self._highest = np.zeros(len(model.assets.names) if model.assets else 1)
+                self._highest = np.zeros(len(model.assets.names))
             ticks = summaries.ticks[periods == period]
             self._take(model, summaries.between(int(ticks[0]), int(ticks[-1]) + 1))
             self._incidents = incidents
@@ -47,7 +46,7 @@ class AssetScores:
     def _take(self, model: Model, summaries: Summaries) -> None:
         highest, reports = self._highest, summaries.reports
         highest[PLANT] = max(highest[PLANT], statistics(model, summaries).max())
-        if reports is None or model.assets is None or not isinstance(model.policy, AssetPolicy):
+        if reports is None:
             return
         rising, sums = reports[reports["says"] == RISING], dict[tuple[int, int], float]()
         for tick, sensor, w in zip(*(rising[name].tolist() for name in ("tick", "sensor", "w")), strict=True):
@@ -58,12 +57,10 @@ class AssetScores:
     def _scores(self, incidents: list[int]) -> list[AssetScore]:
         if (model := self._model) is None:
             return []
-        names, thresholds = model.assets.names if model.assets else ("",), np.array([model.policy.threshold])
-        if model.assets and isinstance(model.policy, AssetPolicy):
-            # An asset with no sum of its own is as far along as its sensors are.
-            alone = model.policy.found_w - model.policy.d
-            thresholds = np.where(np.isfinite(model.policy.thresholds), model.policy.thresholds, alone)
-            thresholds[PLANT] = model.policy.threshold
+        # An asset with no sum of its own is as far along as its sensors are.
+        names, alone = model.assets.names, model.policy.found_w - model.policy.d
+        thresholds = np.where(np.isfinite(model.policy.thresholds), model.policy.thresholds, alone)
+        thresholds[PLANT] = model.policy.threshold
         open_in = np.bincount(np.array(incidents, np.int64), minlength=len(names))
         shown = (self._highest > 0) | (open_in > 0) | (len(names) <= MOST_AT_REST)
         return [

@@ -53,7 +53,7 @@ class GlobalStatus(msgspec.Struct, frozen=True):
     silent_sensors: int
     incidents: tuple[str, ...] = ()  # all that are open, the most urgent first
     incident_assets: tuple[str, ...] = ()  # of the first few
-    refit: str | None = None  # for a model of an earlier format, what fitting again would bring
+    refit: None = None  # a field of the JSON that no model needs
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True, rename={"global_": "global"}):

@@ -137,7 +137,6 @@ def assess(
         top.silent_sensors,
         top.incidents or (top.incident,) * bool(top.incident),
         top.incident_assets,
-        top.refit,
     )
     replayed, replay = progress.get(ReplayProgress.key), None
     if isinstance(replayed, ReplayProgress):

@@ -138,7 +138,7 @@ def _event_of(alarm: Alarm, before: Iterable[Suspect]) -> Event:
     added = [sensor for sensor in alarm.sensors if sensor.name not in recovered]
     subjects: list[Suspect] = []
     if alarm.event in PAGES:
-        # A version 1 model shares the evidence among all of an incident's sensors, whatever the event.
+        # An alarm with no kind, as the first release wrote them, shares the evidence among all sensors.
         subjects = added if alarm.kind is None else [sensor for sensor in alarm.sensors if sensor.share]
     elif alarm.event == "eased":
         subjects = [sensor for sensor in alarm.sensors if sensor.recovered and not recovered.get(sensor.name)]

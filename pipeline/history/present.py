@@ -6,34 +6,18 @@ from msgspec.structs import replace
 
 from shiftwatch.detectors.incidents.alarms import Suspect
 from shiftwatch.detectors.incidents.announcing import suspects_of
-from shiftwatch.detectors.incidents.handover import Tracker
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.scheme import CHANGES
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 
 
-def at_present(incident: IncidentRecord, model: Model, tracker: Tracker | None) -> IncidentRecord:
-    if tracker is None or incident.cleared:
+def at_present(incident: IncidentRecord, model: Model, tracker: AssetTracker | None) -> IncidentRecord:
+    if tracker is None or incident.cleared or (present := tracker.state.incidents.get(incident.id)) is None:
         return incident
-    if isinstance(tracker, AssetTracker):
-        if (present := tracker.state.incidents.get(incident.id)) is None:
-            return incident
-        aside = [
-            model.sensors[s] for s, m in present.members.items() if m.ended_by in ("shelved", "accepted")
-        ]
-        spells = _spells(incident)
-        dated = (
-            replace(s, onset=spells.get((s.name, s.change), s.onset)) for s in suspects_of(model, present)
-        )
-        sensors = furthest_first(model, dated)
-        return replace(incident, sensors=sensors, set_aside=tuple(aside), model=model.id)
-    if tracker.incident is None or tracker.incident.id != incident.id:
-        return incident
-    members = tracker.incident.members.items()
-    sizes = {(model.sensors[s], CHANGES[m.change]): float(f"{m.size:.4g}") for s, m in members}
-    sensors = tuple(replace(s, size=sizes.get((s.name, s.change), s.size)) for s in incident.sensors)
-    return replace(incident, sensors=sensors)
+    aside = [model.sensors[s] for s, m in present.members.items() if m.ended_by in ("shelved", "accepted")]
+    spells = _spells(incident)
+    dated = (replace(s, onset=spells.get((s.name, s.change), s.onset)) for s in suspects_of(model, present))
+    return replace(incident, sensors=furthest_first(model, dated), set_aside=tuple(aside), model=model.id)
 
 
 def _spells(incident: IncidentRecord) -> dict[tuple[str, str], str | None]:

@@ -81,7 +81,7 @@ class SensorList:
         low, high = (float(edge[place]) + offset for edge in (model.profile.low, model.profile.high))
         paused: list[State] = ["maintenance"] if self.all_paused else []
         states = tuple(dict.fromkeys(self.states.get(name, []) + paused))
-        asset = model.assets.names[model.assets.of_sensor[place]] if model.assets else ""
+        asset = model.assets.names[model.assets.of_sensor[place]]
         unit, since = model.units.get(name), self.silent_since.get(name)
         return Sensor(name, model.treatments[place], low, high, offset, states, asset, unit, since)
 

@@ -13,7 +13,6 @@ from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.model.differences import differences
 from shiftwatch.detectors.model.file import encode_model
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.refit import refit_advice
 from shiftwatch.detectors.plant_file.keys import MESSAGE_KEYS
 from shiftwatch.detectors.times import format_duration, format_time
 from shiftwatch.pipeline.cores.agreement import is_running
@@ -192,14 +191,14 @@ def _create(deployment: Deployment, model: Model, settings: DeploySettings) -> O
         f"Deployed model {model.id} as {topics.name!r}: {len(model.sensors):,} sensors on "
         f"{counted(partitions, 'partition')}, replication {copies}."
     )
-    return Outcome(plan, summary, (*provisioner.warnings(), *filter(None, [refit_advice(model)])))
+    return Outcome(plan, summary, tuple(provisioner.warnings()))
 
 
 def _switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySettings) -> Outcome:
     topics, models, start_us = deployment.topics, dict(plan.models), settings.start_us
     old = deployment.model(plan.epochs[-1].model)
     changes = differences(old, model)
-    warnings = [refit_advice(model), _other_reading(old, model), changes.lacking]
+    warnings = [_other_reading(old, model), changes.lacking]
     if model.id not in models:
         models[model.id] = write_blob(deployment.writer, topics.models, 0, encode_model(model))
     with agreed_tick(deployment) as start:

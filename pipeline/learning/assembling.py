@@ -174,7 +174,7 @@ def _as_told(model: Model, prepared: Prepared) -> Model:
     ignored |= {alias: None for alias, name in known.aliases.items() if name in ignored}
     return replace(
         model,
-        assets=model.assets and labelled(model.assets, known.plant.keys),
+        assets=labelled(model.assets, known.plant.keys),
         units={name: unit for name, unit in source.units.items() if unit and name in index},
         aliases={alias: name for alias, name in known.aliases.items() if name in index},
         ignored=tuple(name for name in ignored if name not in index),

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from shiftwatch.detectors.incidents.evaluation import episodes_of, score
-from shiftwatch.detectors.incidents.handover import tracker_of
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.differences import Differences, differences
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.times import format_time
@@ -40,7 +40,7 @@ def comparison(old: Model, new: Model, recording: Recording | None) -> Compariso
     for who, model in (("old", old), ("new", new)):
         ticks, alarms, time_of = [], [], model.grid.time_of
         for summaries, said in scan_blocks(
-            model, tracker_of(model), recording.ticks_for(model), threads_for(model)
+            model, AssetTracker(model), recording.ticks_for(model), threads_for(model)
         ):
             ticks.append(summaries.ticks)
             alarms += said

@@ -10,7 +10,6 @@ import msgspec
 
 from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.refit import refit_advice
 from shiftwatch.detectors.plant_file.keys import TABLES
 from shiftwatch.detectors.plant_file.toml_text import written
 from shiftwatch.detectors.times import format_duration, format_time
@@ -103,9 +102,7 @@ def model_facts(model: Model) -> Rows:
     rows += _sensitivity_facts(model)
     if model.ignored:
         rows.append(("ignored", listed(model.ignored)))
-    rows += (
-        [("assets", f"none. {refit_advice(model)}")] if model.assets is None else _asset_facts(model.assets)
-    )
+    rows += _asset_facts(model.assets)
     if options := [f"{key} = {written(value)}" for key, value in model.options.items() if key not in TABLES]:
         rows.append(("options", ", ".join(options)))
     return rows
@@ -168,7 +165,7 @@ def model_sensor_facts(model: Model, at_most: int | None) -> Rows:
     ]
     for sensor, name in enumerate(model.sensors[:at_most]):
         band = (f"{end[sensor]:.6g}" for end in (model.profile.low, model.profile.high))
-        asset = model.assets.names[model.assets.of_sensor[sensor]] if model.assets else ""
+        asset = model.assets.names[model.assets.of_sensor[sensor]]
         shift = _smallest_shift(model, sensor)
         rows.append((name, *band, *shift, model.units.get(name, ""), asset, model.treatments[sensor]))
     used = [any(row[column] for row in rows[1:]) for column in range(len(rows[0]))]

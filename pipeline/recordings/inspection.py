@@ -3,6 +3,7 @@
 import msgspec
 
 from shiftwatch.detectors.model.differences import homes_of, settings_of
+from shiftwatch.detectors.model.file import version_of
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.stored import Option
 from shiftwatch.detectors.times import SECOND_US, format_time
@@ -83,7 +84,7 @@ def facts_of_model(model: Model) -> ModelFacts:
     )
     return ModelFacts(
         id=model.id,
-        format_version=2 if model.assets else 1,
+        format_version=version_of(model),
         tick_s=model.grid.tick_us / SECOND_US,
         threshold=float(model.policy.threshold),
         baseline=Span(format_time(dates.from_us), format_time(dates.until_us)) if dates else None,

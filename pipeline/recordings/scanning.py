@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.incidents.handover import Tracker
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.monitor import add_up, judge
 from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
@@ -27,7 +27,7 @@ def threads_for(model: Model) -> int:
 
 
 def scan_blocks(
-    model: Model, tracker: Tracker, blocks: Iterable[TickBlock], threads: int
+    model: Model, tracker: AssetTracker, blocks: Iterable[TickBlock], threads: int
 ) -> Iterator[tuple[Summaries, list[Alarm]]]:
     """What `Monitor.advance` would give for each block."""
     held = np.zeros((threads, max(1, model.rule.largest)), np.int64)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import msgspec
 
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.incidents.handover import Tracker
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.pipeline.history.envelope import Envelope, Series, milliseconds
@@ -24,7 +24,6 @@ class ModelFacts(msgspec.Struct, frozen=True):
     false_alarm_every_ms: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    assets: bool
 
     @classmethod
     def of(cls, model: Model) -> "ModelFacts":
@@ -39,7 +38,6 @@ class ModelFacts(msgspec.Struct, frozen=True):
             every_ms,
             model.notes,
             model.warnings,
-            model.assets is not None,
         )
 
 
@@ -72,7 +70,7 @@ class Timeline:
             self._envelope.add(self.model.grid.time_of(ticks), statistics(self.model, summaries))
         self.history.take(alarms)
 
-    def end(self, tracker: Tracker) -> None:
+    def end(self, tracker: AssetTracker) -> None:
         """Give the incidents that are still open their sizes at the end."""
         for incident in self.history.open_incidents:
             self.history.incidents[incident.id] = at_present(incident, self.model, tracker)

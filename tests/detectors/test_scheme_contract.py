@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.detectors.model.file import RULES, SCHEMES, VERSION, decode_file, decode_model, encode_model
+from shiftwatch.detectors.model.file import RULES, SCHEMES, decode_file, decode_model, encode_model
 from shiftwatch.detectors.model.limits import MAX_W
 from shiftwatch.detectors.model.scheme import Evidence
 from tests.support.generated import Plant, model_of
@@ -32,7 +32,7 @@ def evidence_of(model, plant, owned, cuts=()):
 
 def test_every_scheme_and_rule_is_under_this_contract():
     models = [model_of(12, choice) for choice in CHOICES]
-    assert {model.scheme.name for model in models} == SCHEMES[VERSION].keys()
+    assert {model.scheme.name for model in models} == SCHEMES.keys()
     assert {model.rule.name for model in models} == RULES.keys()
 
 

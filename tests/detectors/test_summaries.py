@@ -12,13 +12,11 @@ from shiftwatch.detectors.monitoring.summaries import (
     summarise,
 )
 
-JOIN = 5
-
 
 def summaries_of(ticks, scores, evidence, owned, largest):
     part = Evidence._make(np.ascontiguousarray(array[:, owned.start : owned.stop]) for array in evidence)
     own = np.ascontiguousarray(scores[:, owned.start : owned.stop])
-    return Summaries(ticks, *summarise(ticks, own, part, owned.start, largest, JOIN), np.empty(0, SILENCE))
+    return Summaries(ticks, *summarise(ticks, own, part, owned.start, largest), np.empty(0, SILENCE))
 
 
 @given(st.integers(0, 2**32), st.integers(1, 120), st.integers(1, 7), st.sampled_from([0, 1, 3, 40]))
@@ -32,17 +30,10 @@ def test_partitions_merge_to_what_one_partition_says(seed, sensors, partitions, 
     parts = [
         summaries_of(ticks, scores, evidence, range(*edges[p : p + 2]), largest) for p in range(partitions)
     ]
-    merged = merge(parts, np.zeros((partitions, max(largest, 1)), np.int64), largest, JOIN)
+    merged = merge(parts, np.zeros((partitions, max(largest, 1)), np.int64), largest)
     assert merged.leaders.tolist() == whole.leaders.tolist()
     assert merged.terms.tolist() == whole.terms.tolist()
     assert whole.terms.sum(axis=1).tolist() == np.sort(scores)[:, -largest:].sum(axis=1).tolist()
-
-
-def test_a_late_sensor_is_listed_behind_many_stronger_ones():
-    scores, evidence = np.full((1, 100), 50), Evidence.empty(1, 100)
-    scores[0, 99], evidence.onset[0, 99] = JOIN, 7
-    leaders = summaries_of(np.array([9]), scores, evidence, range(100), 0).leaders
-    assert leaders["sensor"].tolist() == [*range(LISTED), 99]
 
 
 def test_silences_that_are_cut_are_still_counted():

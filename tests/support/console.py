@@ -7,7 +7,6 @@ import urllib.parse
 import urllib.request
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.facts import PlantFacts
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.pipeline.learning.fitting import fit_model
-from shiftwatch.pipeline.runtime.files import load_model
 from tests.support.generated import GRID, START, Plant, names, normal_running
 
 AWKWARD = (
@@ -34,12 +32,6 @@ def awkward_model():
     values = normal_running(np.random.default_rng(0), 3_000, COUNT)
     baseline = Baseline(AWKWARD + names(COUNT)[len(AWKWARD) :], np.arange(3_000), values)
     return fit_model(baseline, GRID, 1e6, facts=PlantFacts(Assets.of(["<b>unit"] * COUNT, "plant file")))
-
-
-@cache
-def released_model():
-    """What release 6217a9a fitted for `model_of(12)`: it has no assets, and one incident at a time."""
-    return load_model(Path(__file__).parent / "frozen/twelve.model")
 
 
 def shifted_plant(model, shifts, ticks=400, seed=2):

@@ -1,4 +1,4 @@
-"""The code of release 6217a9a, taken from the repository's history and run with today's libraries."""
+"""The code of a release, taken from the repository's history and run with today's libraries."""
 
 import io
 import os
@@ -9,19 +9,20 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-COMMIT = "6217a9a"
 ROOT = Path(__file__).parents[2]
-_PACKAGES = ("detectors", "pipeline", "shiftwatch", "topics")
+# By commit: the folder that holds its importable packages, and the module of its command line.
+RELEASES = {"6217a9a": (".", "pipeline"), "ffa8094": ("src", "shiftwatch")}
 
 
-def release_folder():
+def release_folder(commit):
     """It is kept in the virtual environment, so that its kernels are compiled only once."""
-    folder = Path(sys.prefix) / f"release-{COMMIT}"
+    folder = Path(sys.prefix) / f"release-{commit}"
     if not folder.exists():
-        archive = subprocess.run(["git", "archive", COMMIT, *_PACKAGES], cwd=ROOT, capture_output=True)
+        command = ["git", "archive", commit, "--", ".", ":!tests", ":!benchmarks", ":!docs"]
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True)
         if archive.returncode:
             raise RuntimeError(
-                f"{ROOT} lacks the release, commit {COMMIT} ({archive.stderr.decode().strip()}). "
+                f"{ROOT} lacks the release, commit {commit} ({archive.stderr.decode().strip()}). "
                 "In a shallow clone, run `git fetch --unshallow`. Outside a clone, make one."
             )
         with tempfile.TemporaryDirectory(dir=sys.prefix) as scratch:
@@ -32,6 +33,11 @@ def release_folder():
     return folder
 
 
-def release_environment():
+def release_environment(commit):
     """With these variables, Python imports the release's packages in place of today's."""
-    return {"PYTHONPATH": os.pathsep.join(map(str, (release_folder(), ROOT))), "PYTHONSAFEPATH": "1"}
+    packages = release_folder(commit) / RELEASES[commit][0]
+    return {"PYTHONPATH": os.pathsep.join(map(str, (packages, ROOT))), "PYTHONSAFEPATH": "1"}
+
+
+def release_program(commit):
+    return sys.executable, "-m", RELEASES[commit][1]

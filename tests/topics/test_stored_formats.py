@@ -102,7 +102,7 @@ def test_a_newer_version_is_refused_and_stray_bytes_are_told_apart(file, kind):
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
-def test_a_stopped_deployment_goes_on_from_its_checkpoints_to_the_alarms_of_an_unbroken_run(file):
+def test_a_stopped_deployment_goes_on_from_its_checkpoints_to_the_same_repairs_and_new_faults(file):
     stored = records_of(file)
     plan, model = PLAN.decode(stored["plan"][0]), decode_model(stored["model"][0], "the frozen model")
     models, partitioner = {model.id: model}.get, {model.id: SensorPartitioner(model, plan.partitions)}.get
@@ -120,4 +120,12 @@ def test_a_stopped_deployment_goes_on_from_its_checkpoints_to_the_alarms_of_an_u
         frame = [Roster({"plant": 1}, 0), *(part for p, part in readings if p == number), source.mark(plan)]
         for statistic in core.accept(core.state.offset, frame, actions).statistics:
             alarms += overall.accept(overall.state.offset, statistic)
-    assert alarms == [ALARM.decode(data) for data in stored["alarm"]] != []
+    then = [ALARM.decode(data) for data in stored["alarm"]]
+    assert course_of(alarms) == course_of(then)
+    assert all(course_of(then))
+
+
+def course_of(alarms):
+    """The first incident to clear, and the sensors that lead new ones."""
+    cleared = [alarm.incident for alarm in alarms if alarm.event == "cleared"]
+    return cleared[:1], [alarm.sensors[0].name for alarm in alarms if alarm.event == "opened"]

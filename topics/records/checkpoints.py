@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.incidents.tracker import OpenIncidents
-from shiftwatch.detectors.incidents.tracker_v1 import Incident
+from shiftwatch.detectors.migrations.single_incident import SingleIncident
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.topics.records.codecs import BinaryCodec
 from shiftwatch.topics.records.frames import Rows
@@ -113,7 +113,7 @@ class GlobalCheckpoint(msgspec.Struct):
     epoch: Epoch | None = None
     held_terms: Ints | None = None
     skipped: list[int] = []
-    incident: Incident | None = None  # of a version 1 model
+    incident: SingleIncident | None = None  # is only read, for its migration
     troubles: dict[str, Trouble] = {}
     silent_sensors: int = 0
     recent_ticks: Ints | None = None  # for the console, as are the next two

@@ -129,7 +129,7 @@ class GlobalProgress(_Beat, frozen=True, kw_only=True, tag="global"):
     incident: str = ""  # the first of ...
     incidents: tuple[str, ...] = ()  # ... those that are open, the most urgent first
     incident_assets: tuple[str, ...] = ()  # of the first few
-    refit: str | None = None  # what fitting again would bring
+    refit: str | None = None  # advice that earlier releases wrote
     silent_sensors: int = 0
     skipped: tuple[int, ...] = ()  # partitions that the statistic goes on without
     checkpoint_ms: int = 0

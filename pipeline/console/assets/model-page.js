@@ -16,7 +16,7 @@ const LEARNING = {
 };
 const BY_HAND = "This model was deployed by hand, and stays until another is.";
 
-function modelFacts({ facts, assets, refit }, learning) {
+function modelFacts({ facts, assets }, learning) {
   const { age_s: age, baseline_from: from, baseline_until: until, advice } = learning;
   return [
     h(
@@ -27,7 +27,7 @@ function modelFacts({ facts, assets, refit }, learning) {
       fact("Tick", duration(facts.tick_ms)),
       fact("False alarms", `1 in ${duration(facts.false_alarm_every_ms)}`, "the rate asked of the fit"),
     ),
-    [advice, refit, ...facts.warnings].map((words) => words && callout("warn", commands(words))),
+    [advice, ...facts.warnings].map((words) => words && callout("warn", commands(words))),
   ];
 }
 

@@ -9,6 +9,7 @@ import { actionTable, commands, incidentTable, sensorLink } from "./parts.js";
 import { href } from "./place.js";
 import { counted, moment, ms, number, sensorNames, zoneName } from "./words.js";
 
+const MEANING = "The whole plant’s evidence that no incident holds yet. It falls back once one has opened.";
 function placesOf({ total, items }) {
   const names = new Set(
     items.map((incident) => incident.asset || (leadersOf(incident)[0]?.name ?? "the plant")),
@@ -138,7 +139,7 @@ export function overviewPage() {
     h("div"),
     h("div"),
   ];
-  const [chart, meaning] = [statisticChart(196), h("p.muted")];
+  const [chart, meaning] = [statisticChart(196), h("p.muted", MEANING)];
   const parts = [urgentIncidents(), settledIncidents(), assetMap()];
   const actions = card(
     "Operators’ actions in force",
@@ -148,22 +149,17 @@ export function overviewPage() {
   actions.hidden = true;
 
   function update(overview) {
-    const { recent: series, threshold, statistic, incidents, refit } = overview;
+    const { recent: series, threshold, statistic, incidents } = overview;
     const [tone, shape, title, line] = verdictOf(overview);
     verdict.className = `verdict ${tone}`;
     refresh(sign, icon(shape));
     refresh(words, h("h1", title), h("p", line));
     parts.forEach((part) => part.update(overview));
-    const notes = [refit, ...overview.learning].filter(Boolean);
     refresh(
       advice,
-      notes.map((note) =>
+      overview.learning.map((note) =>
         callout("plain", commands(note), " ", h("a", { href: href("model") }, "The model")),
       ),
-    );
-    refresh(
-      meaning,
-      !refit && "The whole plant’s evidence that no incident holds yet. It falls back once one has opened.",
     );
     const when =
       overview.data === "live" && overview.health.verdict !== "down" ? "now" : "at the latest tick";

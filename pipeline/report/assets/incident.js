@@ -117,7 +117,7 @@ function marksOf(incident, sensor) {
   );
   const pages = own.filter(isPage);
   const first = pages[0] ?? incident.events[0];
-  // Under a version 1 model, a sensor's onset is that of its strongest excursion, which may follow its alarm.
+  // In stored alarms with no kind, an onset is that of its strongest excursion, which may follow its alarm.
   const onsets = [partOf(first, sensor.name)?.onset, sensor.onset].filter(
     (onset) => onset && (incident.kind || ms(onset) <= ms(first.time)),
   );

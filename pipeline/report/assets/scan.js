@@ -31,9 +31,7 @@ const ROWS = 50;
 const main = scan.incidents.find(
   ({ id, cleared }) => scan.traces[id] && (!cleared || scan.incidents.length === 1),
 );
-const STATISTIC_HINT = scan.model.assets
-  ? "The evidence that no incident holds yet. It falls back once one has opened."
-  : "The evidence of all sensors. An incident opens where it reaches the threshold.";
+const STATISTIC_HINT = "The evidence that no incident holds yet. It falls back once one has opened.";
 
 function verdict() {
   const { incidents, model, from_ms: from, until_ms: until } = scan;

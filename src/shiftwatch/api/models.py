@@ -61,9 +61,8 @@ class Model:
 
     @property
     def assets(self) -> dict[str, str]:
-        """For each sensor, its asset: "" is the plant itself. A model of format version 1 has none."""
-        if (assets := self._model.assets) is None:
-            return {}
+        """For each sensor, its asset: "" is the plant itself."""
+        assets = self._model.assets
         return {name: assets.names[at] for name, at in zip(self.sensors, assets.of_sensor, strict=True)}
 
     @property

@@ -14,9 +14,8 @@ from shiftwatch.api.times import microseconds
 from shiftwatch.detectors.arrays import Floats, StoredArray
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.incidents.handover import stored_of, tracker_of
-from shiftwatch.detectors.incidents.tracker import OpenIncidents
-from shiftwatch.detectors.incidents.tracker_v1 import Incident
+from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
+from shiftwatch.detectors.migrations.single_incident import SingleIncident, as_open_incidents
 from shiftwatch.detectors.model.model import Model as InternalModel
 from shiftwatch.detectors.monitoring.monitor import Monitor
 from shiftwatch.detectors.monitoring.summaries import statistics
@@ -33,7 +32,7 @@ class _Stored(msgspec.Struct, omit_defaults=True):
     tick: int | None
     statistic: float
     arrays: dict[str, StoredArray]
-    incident: Incident | None  # of a version 1 model
+    incident: SingleIncident | None  # is only read, for its migration
     incidents: OpenIncidents | None = None
 
 
@@ -78,13 +77,16 @@ class State:
         monitor = self._monitor
         arrays = {name: StoredArray.of(array) for name, array in monitor.watch.state.items()}
         body = msgspec.msgpack.encode(
-            _Stored(monitor.model.id, self._tick, self._statistic, arrays, *stored_of(monitor.tracker))
+            _Stored(monitor.model.id, self._tick, self._statistic, arrays, None, monitor.tracker.state)
         )
         return b"shiftwatch state %d\n" % _VERSION + hashlib.sha256(body).digest() + body
 
     @classmethod
     def from_bytes(cls, model: Model, data: bytes) -> Self:
-        """A state that goes on exactly as the one that was stored would."""
+        """A state that goes on exactly as the one that was stored would.
+
+        From an earlier release, its open incidents carry over, and its evidence may start again.
+        """
         state, stored = cls(model), _decoded(data)
         if stored.model != model.id:
             raise InputError(
@@ -92,7 +94,9 @@ class State:
                 "Load that model, or start afresh with State(model)."
             )
         state._monitor.watch.restore({name: array.load() for name, array in stored.arrays.items()}, ())
-        state._monitor.tracker = tracker_of(state._monitor.model, stored.incident, stored.incidents)
+        if stored.incident:
+            stored.incidents = as_open_incidents(stored.incident, stored.tick or 0)
+        state._monitor.tracker = AssetTracker(state._monitor.model, stored.incidents)
         state._tick, state._statistic = stored.tick, stored.statistic
         return state
 
@@ -166,4 +170,7 @@ def _decoded(data: bytes) -> _Stored:
     digest, body = data[header.end() : header.end() + 32], data[header.end() + 32 :]
     if hashlib.sha256(body).digest() != digest:
         raise InputError("The state is corrupt: its checksum does not match. Start afresh with State(model).")
-    return msgspec.msgpack.decode(body, type=_Stored)
+    try:
+        return msgspec.msgpack.decode(body, type=_Stored)
+    except msgspec.DecodeError as error:
+        raise InputError(f"The state is corrupt ({error}). Start afresh with State(model).") from None

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.detectors.incidents import tracker
-from shiftwatch.detectors.incidents.handover import hand_over, tracker_of
-from shiftwatch.detectors.incidents.tracker import OpenIncidents
+from shiftwatch.detectors.incidents.handover import hand_over
+from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.monitoring.monitor import Monitor, add_up, judge
 from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
@@ -177,7 +177,7 @@ def test_partitions_that_cut_through_assets_and_restarts_change_no_alarm(scheme,
     parts = [PartitionDetector(model, model.owned(part, partitions)) for part in range(partitions)]
     held, stored, alarms = np.zeros((partitions, 1), np.int64), msgspec.msgpack.encode(OpenIncidents()), []
     for start, stop in pairwise(sorted({0, *cuts, 400})):
-        incidents = tracker_of(model, incidents=msgspec.msgpack.decode(stored, type=OpenIncidents))
+        incidents = AssetTracker(model, msgspec.msgpack.decode(stored, type=OpenIncidents))
         ticks, values = plant.block.ticks[start:stop], plant.values[start:stop]
         said = [part.advance(TickBlock(ticks, values.take(part.inputs, axis=1))) for part in parts]
         alarms += judge(model, incidents, add_up(model, incidents, said, held))

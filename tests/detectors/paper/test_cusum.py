@@ -10,14 +10,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.compiler import portable_math as portable
+from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.policy import IncidentPolicy
+from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.model.scheme import DOWN, UP, Evidence
 from shiftwatch.detectors.monitoring.monitor import Monitor
 from shiftwatch.detectors.monitoring.summaries import statistics
 from shiftwatch.detectors.paper.families import FAMILIES, family_module
-from shiftwatch.detectors.paper.scheme import PaperScheme
+from shiftwatch.detectors.paper.scheme import PaperCusums, PaperScheme
 from shiftwatch.detectors.rules.chan import Chan
 from shiftwatch.detectors.rules.soft import Soft
 from shiftwatch.detectors.rules.top import Top
@@ -63,11 +64,13 @@ def plain_paths(scheme, values):
 
 
 def scheme_of(family="normal", alpha=0.51, shift=1.0):
-    return PaperScheme(np.linspace(-1, 1, SENSORS), np.geomspace(0.5, 2, SENSORS), family, alpha, shift, CAP)
+    """No sensor ever departs under it, so that its W stay those of the plain method."""
+    scales = np.linspace(-1, 1, SENSORS), np.geomspace(0.5, 2, SENSORS)
+    return PaperScheme(*scales, family, alpha, shift, CAP, 1.0, math.inf, math.inf, math.inf)
 
 
 def evidence(scheme, values, owned=range(SENSORS), cuts=()):
-    cusums, out = scheme.cusums(owned), Evidence.empty(len(values), len(owned))
+    cusums, out = PaperCusums(scheme, owned), Evidence.empty(len(values), len(owned))
     values = np.ascontiguousarray(values[:, owned.start : owned.stop])
     for rows in np.split(np.arange(len(values)), cuts):
         if len(rows):
@@ -110,7 +113,10 @@ def test_kernel_agrees_with_the_plain_method(family, values, alpha, shift):
 def test_statistic_agrees_with_the_plain_rule(rule, values, alpha):
     scheme, names = scheme_of(alpha=alpha), tuple("abcdefghijk")
     profile = Profile(np.zeros(SENSORS), np.ones(SENSORS), np.full(SENSORS, 60))
-    model = Model(names, TickGrid(1), scheme, rule, IncidentPolicy(9.0, 4.0, 5, 3.0), profile, 1e3, names)
+    policy = AssetPolicy(9.0, np.ones(1), np.zeros(1), CAP, 4.0, 48)
+    model = Model(
+        names, TickGrid(1), scheme, rule, policy, profile, 1e3, names, Assets.of([""] * SENSORS, "names")
+    )
     summaries, _ = Monitor(model).advance(TickBlock(np.arange(len(values)), values))
     expected = [RULES[rule](ws) for ws in plain_paths(scheme, values).max(axis=2).tolist()]
     np.testing.assert_allclose(statistics(model, summaries), expected, atol=SENSORS * 2**-20)
@@ -143,7 +149,7 @@ def test_onset_and_size_are_those_of_the_shift():
 
 def test_kernel_compiles_to_vector_instructions():
     # Cached code cannot be inspected, so compile it again.
-    cusums = scheme_of().cusums(range(SENSORS))
+    cusums = PaperCusums(scheme_of(), range(SENSORS))
     cusums._advance = fresh = numba.njit(error_model="numpy")(family_module("normal").advance.py_func)
     cusums.advance(np.arange(1), np.zeros((1, SENSORS)), Evidence.empty(1, SENSORS))
     code = fresh.inspect_llvm(fresh.signatures[0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.detection import plants, water
-from shiftwatch.detectors.incidents.handover import tracker_of
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.monitoring.monitor import add_up
 from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
@@ -58,7 +58,7 @@ def test_partitions_blocks_and_checkpoints_change_no_bit(partitions):
         summaries_of(run, model.owned(place, partitions), [1, 300 + place, 900], overrides)
         for place in range(partitions)
     ]
-    merged = add_up(model, tracker_of(model), parts, np.zeros((partitions, 1), np.int64))
+    merged = add_up(model, AssetTracker(model), parts, np.zeros((partitions, 1), np.int64))
     assert whole.terms.any() and np.array_equal(merged.terms, whole.terms)
     assert merged.leaders.tobytes() == whole.leaders.tobytes()
     assert len(whole.reports) and merged.reports.tobytes() == whole.reports.tobytes()

@@ -3,20 +3,20 @@ import pytest
 
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.monitoring.monitor import Monitor
-from shiftwatch.pipeline.actions.level_estimates import measure_shifts, reported_shifts, without_echoes
+from shiftwatch.pipeline.actions.level_estimates import reported_shifts
 from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.topics.records.actions import Action, overrides_of
 from shiftwatch.topics.records.plan import NEVER, Epoch
 from shiftwatch.topics.records.statistics import LocalStatistic
-from tests.support.console import FAULT_ROW, released_model, shifted_plant
+from tests.support.console import FAULT_ROW, shifted_plant
 from tests.support.generated import START, model_of
 
 NOW = 600
 
 
-@pytest.fixture(params=["released", "default"])
-def model(request):
-    return released_model() if request.param == "released" else model_of(12)
+@pytest.fixture
+def model():
+    return model_of(12)
 
 
 def measured(plant, model, actions=()):
@@ -27,24 +27,12 @@ def measured(plant, model, actions=()):
     history.take(alarms)
     assert history.open is not None
     record = LocalStatistic(0, Epoch(0, NEVER, model.id), NEVER, START + NOW, summaries)
-    if model.assets:
-        return reported_shifts([record], model, history.open_incidents)
-
-    def levels(names):
-        recent = [np.median(plant.values[NOW - 90 : NOW, model.index[name]]) for name in names]
-        return [
-            level - sum(a.offsets[0] for a in actions if n in a.sensors)
-            for n, level in zip(names, recent, strict=True)
-        ]
-
-    return without_echoes(measure_shifts([record], model, history.open, actions), model, history.open, levels)
+    return reported_shifts([record], model, history.open_incidents)
 
 
-@pytest.mark.parametrize(
-    ("rule", "shift"), [("released", 3), (None, 3), (None, -20), (None, 1_000), ("soft", 2.5)]
-)
+@pytest.mark.parametrize(("rule", "shift"), [(None, 3), (None, -20), (None, 1_000), ("soft", 2.5)])
 def test_accepting_the_measured_level_clears_the_incident_for_good_and_undo_brings_it_back(rule, shift):
-    model = released_model() if rule == "released" else model_of(12, rule)
+    model = model_of(12, rule)
     plant = shifted_plant(model, {4: shift}, 3_000)
     shifts = measured(plant, model)
     assert shifts == {"s004": pytest.approx(shift, abs=0.25)}

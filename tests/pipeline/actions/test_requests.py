@@ -11,7 +11,7 @@ from shiftwatch.pipeline.actions.requests import ActionRequest, Situation, decid
 from shiftwatch.pipeline.actions.subjects import choose_sensors
 from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.topics.records.plan import NEVER, Epoch, Plan, Timing
-from tests.support.console import FAULT_ROW, released_model, shifted_plant
+from tests.support.console import FAULT_ROW, shifted_plant
 from tests.support.generated import GRID, START, model_of
 
 SAFE = START + 500
@@ -26,10 +26,10 @@ class Operator:
     """In front of an incident that s001 opened and s005 joined."""
 
     def __init__(self):
-        model = released_model()
+        model = model_of(12, "soft")
         plant = shifted_plant(model, {1: 6})
-        plant.values[FAULT_ROW + 100 :, 5] -= 6
-        self.opened, self.updated = plant.scan(model)
+        plant.values[FAULT_ROW + 20 :, 5] -= 6
+        self.opened, self.updated = plant.scan(model)[:2]
         plan = Plan(
             id="p", partitions=1, grid=GRID, timing=Timing(), epochs=(Epoch(0, NEVER, model.id),), models={}
         )

@@ -12,8 +12,6 @@ from selenium.webdriver.common.keys import Keys
 from shiftwatch.pipeline.kafka.deployment import now_ms
 from shiftwatch.topics.records.heartbeats import LearningProgress
 from shiftwatch.topics.records.learning import Trial
-from tests.support.console import Console, released_model, shifted_plant
-from tests.support.deployment import Deployed
 
 
 def size_in(text):
@@ -221,19 +219,3 @@ def test_the_console_says_what_is_being_learned_and_how_the_last_trial_went(site
         browser.until(lambda text=text: shown(".card", text))
     deployment.writer.send(deployment.topics.progress, 0, None, LearningProgress.key.encode())
     deployment.writer.flush()
-
-
-def test_a_released_model_shows_its_one_incident_and_what_fitting_again_would_bring(
-    site, bootstrap, tmp_path
-):
-    plant = shifted_plant(released_model(), {1: 6})
-    with Deployed(bootstrap, tmp_path, released_model(), "--partitions=1") as deployed:
-        console, browser = Console(deployed, deployed.start("run", "--port=0")), site.browser
-        deployed.run("replay", plant.save(tmp_path / "plant.csv"))
-        browser.open(console.address)
-        browser.find(".verdict h1", "1 open incident")
-        browser.find(".callout", "gives each fault its own incident")
-        browser.click(".incident h3 a", "s001 is up by")
-        browser.until(lambda: browser.drawn_charts("figure.lead") == 1)
-        browser.find(".key", "normal band")
-        assert browser.errors() == []

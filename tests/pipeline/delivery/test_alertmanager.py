@@ -1,13 +1,7 @@
-import numpy as np
 import pytest
 
-from shiftwatch.detectors.incidents.handover import tracker_of
-from shiftwatch.detectors.monitoring.summaries import LEADER, SILENCE, Summaries
-from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.times import SECOND_US, parse_time
 from shiftwatch.pipeline.delivery.alertmanager import MAX_ALERTS, Alertmanager
-from shiftwatch.pipeline.runtime.files import load_model
-from tests.support.program import ROOT
 from tests.support.receivers import ODD_NAME, alarm
 
 NOW = 1_800_000_000
@@ -64,21 +58,6 @@ def test_more_open_incidents_than_fit_in_a_request_all_fire_and_keep_firing(rig)
     assert len(firing(rig)) == count
     rig.received.clear()  # Alertmanager has restarted
     assert max(map(len, rig.run(16))) == MAX_ALERTS and len(firing(rig)) == count
-
-
-def test_statistic_that_hovers_at_the_threshold_is_one_alert(rig):
-    model, ticks = load_model(ROOT / "tests/shiftwatch/frozen/soft-normal.model"), NOW + np.arange(600)
-    terms = (model.policy.threshold * (1 + 0.1 * np.sin(ticks)) * SCALE).astype(np.int64)[:, None]
-    summaries, tracker = (
-        Summaries(ticks, terms, np.empty(0, LEADER), np.empty(0, SILENCE)),
-        tracker_of(model),
-    )
-    shown = []
-    for tick in ticks[::10]:
-        rig.publish(*tracker.advance(summaries.between(tick, tick + 10)))
-        rig.run(10)
-        shown.append(tuple(firing(rig)))
-    assert set(shown) == {(tracker.open_ids[0],)}
 
 
 def test_end_is_repeated_for_a_slow_clock_but_not_for_ever(rig):

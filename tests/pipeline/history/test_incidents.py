@@ -2,8 +2,8 @@ import numpy as np
 
 from shiftwatch.pipeline.history import incidents as module
 from shiftwatch.pipeline.history.incidents import History
-from tests.support.console import FAULT_ROW, released_model, shifted_plant
-from tests.support.generated import Plant, model_of
+from tests.support.console import FAULT_ROW, shifted_plant
+from tests.support.generated import model_of
 from tests.support.lines import Lines, lines_model, row_of
 
 
@@ -15,8 +15,8 @@ def gathered(alarms):
 
 def test_an_incident_says_when_each_sensor_joined():
     plant = shifted_plant(model_of(12), {1: 6})
-    plant.values[FAULT_ROW + 100 :, 5] -= 6
-    alarms = plant.scan(released_model())
+    plant.values[FAULT_ROW + 20 :, 5] -= 6
+    alarms = plant.scan(model_of(12, "soft"))[:2]
     incident = gathered(alarms).open
     assert [(e.event, e.sensors) for e in incident.events] == [("opened", ("s001",)), ("updated", ("s005",))]
     assert (incident.opened, incident.sensors) == (alarms[0].time, alarms[-1].sensors)
@@ -49,7 +49,9 @@ def test_sensors_that_come_back_in_a_crowd_are_silent_no_more():
 
 def test_past_the_limit_the_oldest_incidents_are_counted_and_dropped(monkeypatch):
     monkeypatch.setattr(module, "MAX_INCIDENTS", 2)
-    alarms = Plant.generate(ticks=1_000).scan(released_model())
+    plant = shifted_plant(model_of(12), {}, 1_000)
+    plant.values[np.arange(1_000) % 200 >= 170, 1] += 6
+    alarms = plant.scan(model_of(12, "soft"))
     opened, history = [alarm.incident for alarm in alarms if alarm.event == "opened"], gathered(alarms)
     assert (list(history.incidents), history.dropped) == (opened[-2:], len(opened) - 2)
     assert history.dropped

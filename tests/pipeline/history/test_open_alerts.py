@@ -1,6 +1,6 @@
 import numpy as np
 
-from shiftwatch.detectors.incidents.handover import tracker_of
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.monitoring.monitor import judge
 from shiftwatch.detectors.monitoring.summaries import LEADER, SILENCE, Summaries
 from shiftwatch.pipeline.history.open_alerts import MAX_SILENCES, OpenAlerts, sensors_in
@@ -20,7 +20,7 @@ def test_silence_of_more_sensors_than_a_notice_names_lasts_until_all_are_back():
     model, ticks = model_of(12, "soft"), np.arange(3)
     turns = np.array([(0, 0, True, 149), (1, 0, False, 119), (2, 1, False, 30)], SILENCE)
     calm = Summaries(ticks, np.zeros((3, 1), np.int64), np.empty(0, LEADER), turns)
-    notices = judge(model, tracker_of(model), calm)
+    notices = judge(model, AssetTracker(model), calm)
     assert [sensors_in(each) for each in notices] == [149, 119, 30]
     open_alerts, open_after = OpenAlerts(), []
     for notice in notices:

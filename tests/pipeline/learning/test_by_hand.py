@@ -113,7 +113,7 @@ def test_fit_names_the_sensors_that_the_model_it_replaces_had():
         (["--update=a.model", "--only=fan*"], r'--only: a.csv has no sensor "fan\*"'),
         (["--update=a.model"], "--update and --only go together"),
         (["--update=a.model", "--only=*", "--tick=1h"], "--tick: this holds for the whole plant"),
-        ([f"--update={ROOT}/tests/detectors/plant_v1/frozen/plant.model", "--only=*"], "format version 1"),
+        ([f"--update={ROOT}/tests/releases/ffa8094/paper.model", "--only=*"], "of the paper's scheme"),
         (["--exclude=2025-01-07"], "is no span of time"),
         (["--exclude=2025-01-08..2025-01-07"], "does not end after it starts"),
         (["--exclude=..2026-01-01"], "no reading that is not excluded"),

@@ -1,0 +1,1 @@
+"""Turns what earlier releases stored into what today's code runs. It never writes over what it read."""
