@@ -15,7 +15,7 @@ route:
   routes:
     - matchers: ['alertname=~"ShiftwatchIncident|ShiftwatchIncidentUndelivered|ShiftwatchPageUndelivered"']
       receiver: operators
-      group_by: [deployment, incident]
+      group_by: [deployment, alertname, incident, update] # each page is a group, and so a key at a pager
       group_wait: 0s
       group_interval: 1m
       repeat_interval: 1h
@@ -29,6 +29,7 @@ route:
           receiver: packing
     - matchers: ['severity="critical"']
       receiver: platform
+      group_by: [deployment, alertname, incident]
       group_wait: 10s
       group_interval: 1m
 

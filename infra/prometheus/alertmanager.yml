@@ -10,22 +10,18 @@ route:
   routes:
     - matchers: ['alertname=~"ShiftwatchIncident|ShiftwatchIncidentUndelivered|ShiftwatchPageUndelivered"']
       receiver: operators
-      group_by: [deployment, incident]
+      # PagerDuty and Opsgenie make one incident of a group, and wake nobody for one that is acknowledged.
+      # With `update`, an incident that gets worse pages anew.
+      group_by: [deployment, alertname, incident, update]
       group_wait: 0s
-      # An incident that gets worse adds an alert to its group, and so pages again within this time.
       group_interval: 1m
       repeat_interval: 1h
     - matchers: ['severity="critical"']
       receiver: platform
+      group_by: [deployment, alertname, incident]
       group_wait: 10s
       group_interval: 1m
       repeat_interval: 4h
-
-inhibit_rules:
-  # The sensors of a source that has stopped fall silent too. One alert is enough.
-  - source_matchers: ['alertname="ShiftwatchSourceIdle"']
-    target_matchers: ['alertname="ShiftwatchSensorsSilent"']
-    equal: [deployment]
 
 receivers:
   - name: operators # the plant has changed

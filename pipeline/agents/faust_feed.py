@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
+from shiftwatch.detectors.times import SECOND_US
 from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.topics.client.faust_app import faust_app
 
@@ -21,13 +22,16 @@ _SEEK_EVERY_S = 2.0  # records that were fetched before a seek still arrive
 
 
 class FaustFeed:
-    """Calls `handle` with each offset and value from `position()` on. `failure` is set if that raises."""
+    """Calls `handle` with the offset, value and Kafka time in µs of each record from `position()` on.
+
+    `failure` is set if that raises.
+    """
 
     def __init__(
         self,
         deployment: Deployment,
         position: Callable[[], int],
-        handle: Callable[[int, bytes], Awaitable[None]],
+        handle: Callable[[int, bytes, int], Awaitable[None]],
     ) -> None:
         self.failure: BaseException | None = None
         self._position, self._handle = position, handle
@@ -81,7 +85,7 @@ class FaustFeed:
 
     async def _take(self, message: Any) -> None:
         if message.offset >= self._position():
-            await self._handle(message.offset, message.value)
+            await self._handle(message.offset, message.value, int(message.timestamp) * SECOND_US)
         elif time.monotonic() >= self._seek_s:
             self._seek_s = time.monotonic() + _SEEK_EVERY_S
             with suppress(Exception):  # in a rebalance it fails, and the next old record brings us back here

@@ -110,7 +110,7 @@ class GlobalAgent:
             await self._tend()
             await asyncio.sleep(_TEND_EVERY_S)
 
-    async def _handle(self, offset: int, value: bytes) -> None:
+    async def _handle(self, offset: int, value: bytes, written_us: int) -> None:
         expected = self.core.state.offset
         if offset > expected:
             low, _ = await self._read(lambda: self.deployment.log.ends(self.deployment.topics.statistics))
@@ -121,6 +121,7 @@ class GlobalAgent:
         for model in {r.epoch.model for r in records if isinstance(r, LocalStatistic)} - self._models:
             await self._read(partial(self.deployment.model, model))
             self._models.add(model)
+        self.core.written_us = written_us
         for alarm in self._stages.judge(self.core, offset, records):
             names = ", ".join(f"{sensor.name!r} {sensor.change}" for sensor in alarm.sensors[:3])
             _log.warning("%s at %s: %s", alarm.event.capitalize(), alarm.time, alarm.detail or names)

@@ -39,6 +39,8 @@ class GlobalCore:
         if state.incident:
             state.incidents, state.incident = as_open_incidents(state.incident, state.closed), None
         self.tracker = None if state.epoch is None else AssetTracker(self.model, state.incidents)
+        self.written_us = 0  # Kafka's time of the record at hand, which dates a notice before the first tick
+
 
     @property
     def model(self) -> Model:
@@ -113,7 +115,9 @@ class GlobalCore:
         if earlier is not None and (earlier.event, earlier.detail) == (notice.event, notice.detail):
             return []  # several replicas saw the same
         notice_id = derive_id(self.plan.id, "notice", *position)
-        time = format_time(0 if self.last_tick == NEVER else self.plan.grid.time_of(self.last_tick))
+        time = format_time(
+            self.written_us if self.last_tick == NEVER else self.plan.grid.time_of(self.last_tick)
+        )
         incident, onset = (earlier.incident, earlier.onset) if earlier else (notice_id, time)
         if notice.event == "restored":
             del state.troubles[notice.subject]

@@ -2,6 +2,9 @@
 
 An incident is one alert, from `opened` to `cleared`. Alertmanager notifies at once only of an alert with
 new labels, so the incident's latest `updated` is a second alert, which has the label `update` too.
+
+Each alert has a `namespace` of its own. The Alertmanager of kube-prometheus makes one notification of all
+alerts that agree in that label, and lets a critical one mute the warnings that have its name.
 """
 
 from collections import deque
@@ -73,10 +76,11 @@ class Alertmanager:
         for episode in queue.told_episodes():
             heard_ms = queue.told[episode.id]
             least_ms = NOTICE_FIRING_MS if episode.kind == "notice" else LEAST_FIRING_MS
-            if episode.over and not heard_ms and freshness.judge(episode.alarm, now_ms) == "old":
+            is_old = episode.over and not heard_ms and freshness.judge(episode.alarm, now_ms) == "old"
+            if is_old and not episode.updates:
                 queue.forget(episode.id)
                 queue.outcomes["old"] += 1
-            elif episode.over and heard_ms and abs(now_ms - heard_ms) >= least_ms:
+            elif is_old or (episode.over and heard_ms and abs(now_ms - heard_ms) >= least_ms):
                 self._ending.append(_Ended(episode, now_ms))
             elif abs(now_ms - self._last_sent(episode).at_ms) >= RESEND_MS:
                 self._firing.append(episode)
@@ -109,6 +113,8 @@ class Alertmanager:
 
     def _take(self, notification: Notification) -> None:
         for episode in notification.episodes:
+            if notification.alarm.event == "updated":
+                self._queue.forget(episode.id)  # so that this page too fires for long enough to be noticed
             if not episode.over or episode.kind in ("shift", "notice"):
                 self._queue.tell(episode)
             self._sent[episode.id] = self._last_sent(episode)._replace(at_ms=0)
@@ -125,15 +131,17 @@ class Alertmanager:
         for update in sorted(
             {sent, *range(max(sent, episode.updates - _UPDATES_TO_END), episode.updates + 1)} - {0}
         ):
-            alerts.append(self._alert(episode, now_ms, now_ms + life_ms * (update == episode.updates)))
-            alerts[-1].labels["update"] = str(update)
+            end_ms = now_ms + life_ms * (update == episode.updates)
+            alerts.append(self._alert(episode, now_ms, end_ms, update))
         return alerts
 
-    def _alert(self, episode: Episode, now_ms: int, end_ms: int) -> _Alert:
+    def _alert(self, episode: Episode, now_ms: int, end_ms: int, update: int = 0) -> _Alert:
         name, severity = _NAMES[episode.kind]
-        ours = {"alertname": name, "deployment": self._info.deployment, "incident": episode.id}
-        labels = {"severity": severity} | episode.route | ours
-        # A plant's clock may be ahead of ours, and a notice from before the first tick has no time.
+        ours = {"deployment": self._info.deployment, "incident": episode.id}
+        ours |= {"update": str(update)} if update else {}
+        defaults = {"severity": severity, "namespace": "/".join(ours.values())}
+        labels = defaults | episode.route | ours | {"alertname": name}
+        # A plant's clock may be ahead of ours, or may count from 1970.
         onset_us, latest_us = parse_time(episode.alarm.onset), (now_ms - 1_000) * 1_000
         start = format_time(onset_us if 0 < onset_us < latest_us else latest_us)
         link = self._info.link(episode.alarm) or msgspec.UNSET

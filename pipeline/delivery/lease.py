@@ -25,15 +25,13 @@ class Lease:
         """It stays held through an outage of Kafka, so that what is firing goes on firing."""
         return self.latest is not None and self.latest.worker == self._worker
 
-    def hear(self, record: DeliveryProgress | None, now_s: float) -> bool:
-        """Returns whether the record is progress that we did not make ourselves."""
+    def hear(self, record: DeliveryProgress | None, now_s: float) -> None:
         if record is None or record == self.latest:
-            return False
+            return
         earlier, self.latest = self.latest, record
         self._heard_s, self._unanswered = now_s, False
-        if earlier is None or earlier.worker != record.worker or not record.failing:
+        if earlier is None or earlier.worker != record.worker or record.reading or not record.failing:
             self._well_s = now_s
-        return not self.held or self._wrote_s is None
 
     def should_write(self, changed: bool, now_s: float) -> bool:
         since_s = _UNANSWERED_S if self._wrote_s is None else now_s - self._wrote_s

@@ -4,24 +4,17 @@ import os
 import ssl
 from http.client import responses
 from importlib.metadata import version
-from typing import NamedTuple
 from urllib.parse import quote
 from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
 from yarl import URL
 
-from shiftwatch.pipeline.delivery.sender import Request
+from shiftwatch.pipeline.delivery.sender import Failure, Request
 from shiftwatch.pipeline.delivery.settings import Receiver
 
 TIMEOUT_S = 10.0
 _LONGEST_WAIT_S = 300
-
-
-class Failure(NamedTuple):
-    cause: str
-    status: int | None = None
-    retry_after_s: int = 0
 
 
 def open_session() -> aiohttp.ClientSession:

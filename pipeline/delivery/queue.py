@@ -39,15 +39,15 @@ class Notification(NamedTuple):
 class DeliveryQueue:
     """`offset`, `told` and `checkpoint` are all that is stored. It wants the records from `first` on."""
 
-    def __init__(self, offset: int, checkpoint: bytes = b"") -> None:
+    def __init__(self, offset: int, told: Mapping[str, int], checkpoint: bytes = b"") -> None:
         known = DeliveryCheckpoint.decode(checkpoint)
         self.offset, self.checkpoint = offset, checkpoint
         self.first = max(0, known.offset - IDS_REMEMBERED)
-        self.told: dict[str, int] = {}
+        self.told = dict(told)
         self.read_all = False  # set by whoever reads the topic
         self.outcomes: Counter[str] = Counter()
         self._open_alerts, self._checkpoint_offset = known.open_alerts, known.offset
-        self._known = {episode.id: episode for episode in known.ended}  # of those told
+        self._known = {episode.id: episode for episode in known.ended if episode.id in told}
         self._queue: deque[Published] = deque()
         self._head: Notification | None = None
         self._seen: OrderedDict[str, None] = OrderedDict()
@@ -61,15 +61,8 @@ class DeliveryQueue:
     def add(self, record: Published) -> None:
         self._queue.append(record)
 
-    def adopt(self, offset: int, told: Mapping[str, int]) -> None:
-        """Go on from where another replica, or an earlier run, has got."""
-        self.offset, self.told = offset, dict(told)
-        self._known = {id_: episode for id_, episode in self._known.items() if id_ in told}
-
     def catch_up(self) -> bool:
         """Take in the alarms that are dealt with. Returns whether those were all."""
-        if self._head is not None and (self._head.offset or 0) < self.offset:
-            self._head = None
         while self._queue and self._queue[0].offset < self.offset:
             self._fold(self._queue.popleft())
         return self._folded >= self.offset or bool(self._queue) or self.read_all

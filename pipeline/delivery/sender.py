@@ -10,6 +10,12 @@ class Request(NamedTuple):
     headers: tuple[tuple[str, str], ...] = ()
 
 
+class Failure(NamedTuple):
+    cause: str
+    status: int | None = None
+    retry_after_s: int = 0
+
+
 class Sender(Protocol):
     """It is made from a `DeliveryQueue` and a `DeploymentInfo`. No I/O, no clock."""
 

@@ -25,10 +25,17 @@ def delivering(
     if not settings.receivers:
         yield []
         return
-    _, end = deployment.log.ends(deployment.topics.alarms)
     delivery_workers = [
-        DeliveryWorker(deployment, progress, settings, one, end, worker) for one in settings.receivers
+        DeliveryWorker(deployment, progress, settings, one, worker) for one in settings.receivers
     ]
+    if any(one.key not in progress() for one in delivery_workers):
+        # In this order, so that no receiver begins after an alarm that another replica owes it.
+        _, end = deployment.log.ends(deployment.topics.alarms)
+        stored = deployment.read_progress()
+        for one in delivery_workers:
+            if one.key not in stored:
+                one.enrol(end)
+        deployment.writer.flush()
     stop, stopped = threading.Event(), threading.Event()
 
     async def deliver() -> None:

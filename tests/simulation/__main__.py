@@ -2,11 +2,12 @@ import logging
 import sys
 from collections import Counter
 
+from tests.simulation.delivery import simulate_delivery
 from tests.simulation.run import simulate
 from tests.simulation.timed.run import simulate_timed
 
 logging.disable()  # every planted loss would be logged
-run = simulate_timed if "--timed" in sys.argv else simulate
+run = {"--timed": simulate_timed, "--delivery": simulate_delivery}.get(sys.argv[1], simulate)
 first, count = map(int, sys.argv[-2:])
 tally = Counter()
 for seed in range(first, first + count):

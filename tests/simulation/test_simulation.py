@@ -3,6 +3,8 @@ from collections import Counter
 import pytest
 
 from shiftwatch.pipeline.cores import stages
+from shiftwatch.pipeline.delivery.replica import Replica
+from tests.simulation.delivery import simulate_delivery
 from tests.simulation.run import simulate
 
 
@@ -22,6 +24,29 @@ def test_a_checkpoint_written_before_its_output_is_caught_and_its_seed_named(mon
         for seed in range(100):
             simulate(seed)
     assert isinstance(caught.value.__cause__, AssertionError)
+
+
+def test_every_page_arrives_and_every_alert_resolves_whatever_befalls_the_replicas():
+    tally = sum(map(simulate_delivery, range(150)), Counter())
+    for event in ("incidents", "kills", "handovers", "freezes", "takeovers", "repeats"):
+        assert tally[event] > 200, tally
+
+
+def test_a_replica_that_keeps_its_queue_and_takes_on_anothers_place_is_caught(monkeypatch):
+    tend = Replica.tend
+
+    def keeping(replica, stored, now_s):
+        tenure, record = replica.tenure, tend(replica, stored, now_s)
+        replica.kept = tenure or getattr(replica, "kept", None)
+        if replica.tenure and not tenure and replica.kept:
+            replica.tenure = replica.kept
+            replica.kept.queue.offset, replica.kept.queue.told = stored.offset, dict(stored.told)
+        return record
+
+    monkeypatch.setattr(Replica, "tend", keeping)
+    with pytest.raises(AssertionError, match=r"Seed \d+ failed"):
+        for seed in range(0, 150, 2):
+            simulate_delivery(seed)
 
 
 def test_a_seed_always_plays_out_the_same():

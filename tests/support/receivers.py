@@ -93,14 +93,14 @@ class Hook:
 
 
 class RealAlertmanager:
-    """With one of our own configurations, whose receivers are given webhooks: `notify` is the operators'."""
+    """With one of our own configurations, or any at an absolute path. `notify` is the operators' address."""
 
-    def __init__(self, folder, notify, file="alertmanager.yml", **others):
+    def __init__(self, folder, notify, file="alertmanager.yml", pagerduty=False, **others):
         config = (ROOT / "infra/prometheus" / file).read_text().replace("interval: 1m", "interval: 1s")
+        config = config.replace("group_wait: 30s", "group_wait: 0s")
+        kind = "pagerduty_configs: [{routing_key: k, " if pagerduty else "webhook_configs: [{"
         for name, url in {"operators": notify, **others}.items():
-            config = config.replace(
-                f"- name: {name}", f"- name: {name}\n    webhook_configs: [{{url: '{url}'}}]"
-            )
+            config = config.replace(f"- name: {name}", f"- name: {name}\n    {kind}url: '{url}'}}]")
         (folder / "alertmanager.yml").write_text(config)
         self._folder, self._address = folder, f"127.0.0.1:{free_port()}"
         self.url = f"http://{self._address}"
@@ -121,6 +121,12 @@ class RealAlertmanager:
 
     def __exit__(self, *_):
         processes.stop(self._process)
+
+    def post(self, bodies):
+        for body in bodies:
+            headers = {"Content-Type": "application/json"}
+            request = urllib.request.Request(f"{self.url}/api/v2/alerts", json.dumps(body).encode(), headers)
+            urllib.request.urlopen(request).close()
 
     def firing(self):
         return json.loads(get(f"{self.url}/api/v2/alerts"))

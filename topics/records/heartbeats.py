@@ -70,6 +70,20 @@ class Origin(_Beat, frozen=True, kw_only=True, tag="origin"):
         return f"origin {self.topic}"
 
 
+class FoundBirths(_Beat, frozen=True, kw_only=True, tag="births"):
+    """The Sparkplug births between two offsets of a plant's partition, for data on other partitions."""
+
+    source: str
+    topic_id: str
+    start: int
+    stop: int
+    births: bytes  # a list of `DatedBirth`, in MessagePack and then zlib
+
+    @property
+    def key(self) -> str:
+        return f"births {self.source}"
+
+
 class Hold(_Beat, frozen=True, kw_only=True, tag="hold"):
     """Asks all senders of readings to stop until it is deleted, so that a tick can be agreed on."""
 
@@ -148,6 +162,7 @@ class DeliveryProgress(_Beat, frozen=True, kw_only=True, tag="delivery"):
     told: dict[str, int]  # incidents whose end it has yet to hear of, and when it first heard of each, or 0
     failing: bool = False
     memo: bytes = b""  # what was amiss at an earlier offset, so that a start need not read all alarms
+    reading: bool = False  # its worker has just taken over, and has yet to try the receiver
 
     @property
     def key(self) -> str:
@@ -180,6 +195,7 @@ Progress = (
     LearningProgress
     | SourceProgress
     | Origin
+    | FoundBirths
     | Hold
     | ReplayProgress
     | PartitionProgress

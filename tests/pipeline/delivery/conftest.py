@@ -25,9 +25,8 @@ class Rig:
 
     def restart(self, offset=None, told=None):
         stored = (self.queue.offset, self.queue.told) if offset is None else (offset, told)
-        self.queue = DeliveryQueue(0, self.queue.checkpoint if offset is None else b"")
+        self.queue = DeliveryQueue(*stored, self.queue.checkpoint if offset is None else b"")
         self._read = self.queue.first
-        self.queue.adopt(*stored)
         self.sender = self._kind(self.queue, DeploymentInfo("plant", "http://console"))
 
     def publish(self, *alarms):

@@ -4,7 +4,10 @@ import json
 import os
 import time
 
+from shiftwatch.detectors.times import parse_time
+from shiftwatch.pipeline.cores.stages import Stages
 from shiftwatch.topics.records.heartbeats import DeliveryProgress
+from shiftwatch.topics.records.statistics import Notice
 from tests.support.deployment import Deployed
 from tests.support.generated import Plant, model_of
 from tests.support.receivers import Hook, RealAlertmanager, get, served_at
@@ -52,6 +55,9 @@ def test_live_incident_fires_then_resolves_through_restarts_of_both_sides(bootst
             own = [alert for alert in manager.firing() if "update" not in alert["labels"]]
             return [alert for alert in own if alert["labels"]["alertname"] == "ShiftwatchIncident"]
 
+        def resolved():
+            return [body["alerts"][0]["fingerprint"] for body in pager.taken if body["status"] == "resolved"]
+
         with manager:
             first = deployed.start("global", "--port=0", *flags)
             local = deployed.start("local")
@@ -64,6 +70,7 @@ def test_live_incident_fires_then_resolves_through_restarts_of_both_sides(bootst
             "alertname": "ShiftwatchIncident",
             "deployment": deployed.name,
             "incident": expected[0].incident,
+            "namespace": f"{deployed.name}/{expected[0].incident}",
             "severity": "critical",
         } | {name: value for name in ("asset", "kind") if (value := getattr(expected[0], name))}
         assert "s004 up" in alert["annotations"]["summary"]
@@ -75,18 +82,29 @@ def test_live_incident_fires_then_resolves_through_restarts_of_both_sides(bootst
             deployed.start("global", "--port=0", *flags)
             assert [again["fingerprint"] for again in deployed.wait_for(incidents)] == [alert["fingerprint"]]
             deployed.send(topic, [(0, message) for _, message in plant.part(80).messages()])
-            deployed.wait_for(lambda: pager.taken[-1]["status"] == "resolved")
+            deployed.wait_for(lambda: alert["fingerprint"] in resolved())
             assert incidents() == []
 
             deployed.run("deploy", "--idle-after=2s", "--give-up-after=3s")
             deployed.kill(local)
             notices = {"ShiftwatchWorkerStalled", "ShiftwatchSourceIdle"}
             deployed.wait_for(lambda: notices <= {a["labels"]["alertname"] for a in manager.firing()})
-        assert pager.taken[-1]["alerts"][0]["fingerprint"] == alert["fingerprint"]
         deployed.wait_for(lambda: expected[1].id in hook.ids())
         assert [body["id"] for body in hook.taken if body["event"] in ("opened", "cleared")] == [
             alarm.id for alarm in expected
         ]
+
+
+def test_a_notice_from_before_the_first_tick_is_dated_by_kafka(bootstrap, tmp_path):
+    with Deployed(bootstrap, tmp_path, model_of(12, "soft"), "--partitions=1") as deployed:
+        stages = Stages(deployed.topics, 1, deployed.deployment.writer)
+        before_s = int(time.time())
+        stages.report(Notice("gap", "kafka", "Kafka was out of reach."))
+        stages.outbox.flush()
+        after_s = time.time()
+        deployed.start("global", "--port=0")
+        (record,) = deployed.wait_for(lambda: deployed.records(deployed.topics.alarms))
+        assert before_s <= parse_time(json.loads(record)["time"]) / 1e6 <= after_s
 
 
 def test_replay_pages_nobody_until_asked_and_a_dead_receiver_holds_nothing_up(bootstrap, tmp_path):

@@ -48,4 +48,4 @@ def test_a_start_from_a_memo_tells_the_same_as_one_from_the_beginning(rig_of, mo
 
 
 def test_a_memo_that_cannot_be_read_only_costs_time():
-    assert DeliveryQueue(500, b"from another release").first == 0
+    assert DeliveryQueue(500, {}, b"from another release").first == 0
