@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from shiftwatch.detectors.times import SECOND_US, parse_time
 from shiftwatch.pipeline.actions.audit import ActionRecord, Incident
 from shiftwatch.pipeline.console.finding import TrailIndex
+from shiftwatch.pipeline.runtime.spreadsheets import without_formulas
 from shiftwatch.wording import plain
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")  # with their full-width forms
 _INCIDENT_COLUMNS = "incident onset opened cleared sensor change size share sensor_onset acknowledged by note"
 _INCIDENT_COLUMNS += " asset kind severity standing unit label recovered notes"
 _INCIDENT_COLUMNS += " duration_s onset_utc opened_utc cleared_utc"
@@ -66,8 +66,4 @@ def _csv(columns: str, rows: Iterable[Sequence[str | float | None]]) -> bytes:
 
 
 def _cell(value: str | float | None) -> str | float | None:
-    if not isinstance(value, str):
-        return value
-    # A spreadsheet that splits at semicolons starts a cell after each, quoted or not.
-    parts = plain(value).split(";")
-    return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
+    return without_formulas(plain(value)) if isinstance(value, str) else value

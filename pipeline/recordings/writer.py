@@ -1,7 +1,6 @@
 """Saves readings as a long table, `time,sensor,value`, in CSV or Parquet."""
 
 import gzip
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -9,28 +8,13 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.pipeline.runtime.spreadsheets import guarded
 from shiftwatch.topics.formats.decoder import Decoded
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
 _PART_READINGS = 500_000
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-# What a spreadsheet would run as a formula, trim, or turn into a number, a date or a truth value.
-_NOT_KEPT_AS_TEXT = re.compile(
-    rf"[-=+@\s#].*|.*\s|true|false|[\d\s.,:/%$()+-]+(?:e[-+]?\d+|[ap]m)?"
-    rf"|{_MONTH}[-/ ]?\d+|\d+[-/ ]?{_MONTH}[-/ \d]*",
-    re.IGNORECASE | re.DOTALL,
-)
-
-
-def guarded(name: str) -> str:
-    """The name with an apostrophe before it, if a spreadsheet needs one to keep it as text."""
-    return f"'{name}" if _NOT_KEPT_AS_TEXT.fullmatch(name.lstrip("'")) else name
-
-
-def unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and guarded(cell) != cell else cell
 
 
 def save_readings(batches: Iterable[Decoded], path: Path) -> None:

@@ -53,17 +53,22 @@ class TextLines(logging.Formatter):
 def start_logging(stage: str, deployment: str, as_json: bool, level: str = "info") -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonLines(stage, deployment) if as_json else TextLines(stage))
+    handler.addFilter(_is_fit_to_log)
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
-    if level == "debug":
-        for name in ("numba", "asyncio", "aiohttp", "urllib3"):
-            logging.getLogger(name).setLevel(logging.INFO)
-    else:
+    if level != "debug":
         logging.getLogger("librdkafka").setLevel(logging.CRITICAL)  # we say the same in our own words
     # For a malformed request, aiohttp logs a traceback that quotes the request, token and all.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     sys.excepthook = _crashed
     threading.excepthook = lambda crash: _crashed(crash.exc_type, crash.exc_value, crash.exc_traceback)
+
+
+def _is_fit_to_log(record: logging.LogRecord) -> bool:
+    """Below a warning, libraries quote what they send and receive, keys and tokens included."""
+    if record.name == "root":
+        return record.levelno >= logging.INFO
+    return record.levelno >= logging.WARNING or record.name.partition(".")[0] in ("shiftwatch", "librdkafka")
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

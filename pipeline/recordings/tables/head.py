@@ -11,7 +11,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings.tables.kinds import Kind, kind_of
 from shiftwatch.pipeline.recordings.tables.spelling import UNIT, spelled
 from shiftwatch.pipeline.recordings.tables.vocabulary import is_unit
-from shiftwatch.pipeline.recordings.writer import unguarded
+from shiftwatch.pipeline.runtime.spreadsheets import unguarded
 from shiftwatch.topics.values.findings import is_unit_text
 from shiftwatch.wording import listed, quoted
 

@@ -27,7 +27,7 @@ from shiftwatch.pipeline.recordings.tables.vocabulary import (
     word_of,
 )
 from shiftwatch.pipeline.recordings.times.columns import TimeColumns
-from shiftwatch.pipeline.recordings.writer import unguarded
+from shiftwatch.pipeline.runtime.spreadsheets import unguarded
 from shiftwatch.topics.formats.field_roles import is_identifier
 from shiftwatch.wording import quoted
 

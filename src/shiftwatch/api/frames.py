@@ -13,7 +13,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings.batch import Batch
 from shiftwatch.pipeline.recordings.tables.vocabulary import DEVICE, SENSOR_WORDS, time_rank, word_of
-from shiftwatch.pipeline.recordings.writer import unguarded
+from shiftwatch.pipeline.runtime.spreadsheets import unguarded
 from shiftwatch.pipeline.runtime.warning import warn
 from shiftwatch.topics.values.time_spellings import is_date
 from shiftwatch.wording import listed, quoted

@@ -1,15 +1,17 @@
 import csv
 import gzip
 import io
+import re
 
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings import writer as record_file
-from shiftwatch.pipeline.recordings.writer import guarded, save_readings, unguarded
+from shiftwatch.pipeline.recordings.writer import save_readings
+from shiftwatch.pipeline.runtime.spreadsheets import guarded, unguarded
 from tests.support.messages import MS, US, decode
 
 
@@ -61,7 +63,9 @@ def test_path_that_will_not_do_is_refused(tmp_path, name, words):
         save_readings([], tmp_path / name)
 
 
-@given(st.text("'=+-@ \t1a.", min_size=1, max_size=5))
-def test_guard_stops_formulas_and_can_be_undone(name):
-    assert guarded(name)[0] not in "=+-@\t"
+@given(st.text("'=+-@ \t\n;\"\uff1d1a.", min_size=1, max_size=6))
+@example("ok;=1+1")
+def test_guard_stops_formulas_wherever_a_spreadsheet_splits_and_can_be_undone(name):
+    cells = re.split("[;\t\n]", guarded(name))
+    assert not [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@\uff1d"))]
     assert unguarded(guarded(name)) == name

@@ -46,6 +46,20 @@ def test_warnings_and_crashes_are_json_too():
     assert lines[2]["exception"].endswith("division by zero")
 
 
+def test_no_library_is_heard_below_a_warning_even_when_debugging():
+    script = """
+import logging
+from shiftwatch.pipeline.runtime.logs import start_logging
+start_logging("s", "d", True, "debug")
+for name in ("botocore.parsers", "httpx", "shiftwatch.pipeline"):
+    for level in (logging.DEBUG, logging.INFO, logging.WARNING):
+        logging.getLogger(name).log(level, "SecretAccessKey")
+"""
+    lines = json_lines(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr)
+    assert [line["logger"] for line in lines if line["level"] != "warning"] == ["shiftwatch.pipeline"] * 2
+    assert len(lines) == 5
+
+
 def test_last_words_are_json_in_a_pipe_and_text_on_a_terminal_or_when_asked():
     command = "local", "--name=no good", "--bootstrap=:"
     (line,) = json_lines(shiftwatch(*command, expect=2).stderr)

@@ -2,7 +2,7 @@ import pytest
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings import source
-from shiftwatch.pipeline.recordings.writer import guarded
+from shiftwatch.pipeline.runtime.spreadsheets import guarded
 
 T0, T1 = "2026-03-20T08:00:00Z", "2026-03-20T08:00:01Z"
 READINGS = [("a", T0, 1.5), ("a", T1, 2.5), ("b", T0, 7), ("b", T1, None)]
