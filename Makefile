@@ -48,7 +48,7 @@ test-lowest: $(LOWEST)/.installed
 
 # The exact versions that go into the container image.
 pins: | $(BIN)/uv
-	$(RESOLVE) --upgrade --python-version 3.11 --python-platform linux pyproject.toml -o infra/requirements.txt
+	$(RESOLVE) --upgrade --python-version 3.11 --python-platform linux --extra msk pyproject.toml -o infra/requirements.txt
 
 # The Prometheus rules, wrapped for the Prometheus Operator.
 rules:

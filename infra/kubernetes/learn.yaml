@@ -41,6 +41,8 @@ spec:
             - name: SHIFTWATCH_TOKEN
               valueFrom:
                 secretKeyRef: { name: shiftwatch-console, key: token }
+            - name: SHIFTWATCH_SCRATCH_BYTES # a little under the sizeLimit below, at which the pod is evicted
+              value: "32000000000"
           ports:
             - { name: http, containerPort: 8471 }
           startupProbe: # the port opens once Kafka and the plant's topics are found

@@ -71,7 +71,7 @@ def _terraform(topic: str, wanted: "TopicLayout", replication: int) -> Iterator[
 
 
 def _strimzi(topic: str, wanted: "TopicLayout", replication: int, cluster: str) -> Iterator[str]:
-    yield "---\napiVersion: kafka.strimzi.io/v1beta2\nkind: KafkaTopic\nmetadata:"
+    yield "---\napiVersion: kafka.strimzi.io/v1\nkind: KafkaTopic\nmetadata:"
     yield f"  name: {re.sub('[^a-z0-9]+', '-', topic.lower())}"
     yield f"  labels:\n    strimzi.io/cluster: {json.dumps(cluster)}"
     yield f"spec:\n  topicName: {topic}\n  partitions: {wanted.partitions}"

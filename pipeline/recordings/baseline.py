@@ -1,7 +1,6 @@
 """Recordings of normal running as one table to learn from."""
 
 import math
-import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -20,6 +19,7 @@ from shiftwatch.pipeline.recordings.recording import Recording, open_recording, 
 from shiftwatch.pipeline.recordings.source import progress_bar
 from shiftwatch.pipeline.recordings.spacing import lead_us, sample_clock, usual_spacing_us
 from shiftwatch.pipeline.recordings.tick_table import ALWAYS_US, TickTable
+from shiftwatch.pipeline.runtime.files import scratch_bytes
 from shiftwatch.pipeline.runtime.warning import warn
 from shiftwatch.wording import listed
 
@@ -65,7 +65,7 @@ def table_of(
 ) -> TickTable:
     """A table that would pass the limit is refused as soon as its first part shows that."""
     table, place = TickTable(sensors, grid), recording.report.place
-    most = min(MAX_VALUES, shutil.disk_usage(tempfile.gettempdir()).free // 8)
+    most = min(MAX_VALUES, scratch_bytes(recording.spool.size_bytes) // 8)
     with progress_bar("Sorting by sensor", recording.spool.cells > _QUICK_VALUES) as show:
         for block in recording.ticks(sensors, grid):
             start, stop = np.searchsorted(grid.time_of(block.ticks), span_us or ALWAYS_US).tolist()
@@ -89,7 +89,7 @@ def table_of(
 
 def too_large(place: str, values: float, most: int, length_us: int, tick_us: int | None = None) -> InputError:
     """Without `tick_us`, it is the readings themselves that are too many."""
-    times = _ROOM * values / most
+    times = _ROOM * values / max(most, 1)
     limit = "the limit for a baseline" if most == MAX_VALUES else "all that there is room for"
     cure = f"Learn from the last {format_duration(length_us / times)} with --since"
     cure += f", or pass --tick {format_duration(tick_us * math.ceil(times))}" if tick_us else ""
@@ -99,7 +99,7 @@ def too_large(place: str, values: float, most: int, length_us: int, tick_us: int
 
 def open_baseline_topics(source: "PlantTopics") -> Recording:
     """As `open_topics`, but topics that hold too much are refused by what their first messages show."""
-    most = min(MAX_VALUES, shutil.disk_usage(tempfile.gettempdir()).free // _BYTES_A_READING)
+    most = min(MAX_VALUES, scratch_bytes() // _BYTES_A_READING)
 
     def within_limit(batches: Iterator[Batch]) -> Iterator[Batch]:
         for batch in batches:

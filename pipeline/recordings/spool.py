@@ -53,6 +53,10 @@ class Spool:
         return min(int(run.piece_times_us[0]) for run in self._runs), max(run.last_us for run in self._runs)
 
     @property
+    def size_bytes(self) -> int:
+        return self._size
+
+    @property
     def cells(self) -> int:
         return sum(run.rows * run.width for run in self._runs)
 

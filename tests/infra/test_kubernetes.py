@@ -1,6 +1,8 @@
 """The manifests, held against Kubernetes' schemas and against the program. No cluster is involved."""
 
 import re
+import shutil
+from types import SimpleNamespace
 
 import kubernetes_validate
 import pytest
@@ -8,6 +10,7 @@ import typer
 import yaml
 
 from shiftwatch.pipeline.cli.main import app
+from shiftwatch.pipeline.runtime.files import scratch_bytes
 from tests.support.program import ROOT
 
 FOLDER = ROOT / "infra/kubernetes"
@@ -42,12 +45,40 @@ def test_an_agent_listens_where_it_is_probed_and_scraped(stage):
     (port,) = container["ports"]
     assert (command, given["host"], given["port"]) == (stage, "0.0.0.0", port["containerPort"])
     monitor = of_kind("PodMonitor")["shiftwatch"]["spec"]
-    (scrape,), (token,) = monitor["podMetricsEndpoints"], container["env"]
+    (scrape,), (token, *_) = monitor["podMetricsEndpoints"], container["env"]
     assert monitor["selector"]["matchLabels"].items() <= pod["metadata"]["labels"].items()
     assert (scrape["port"], token["name"]) == (port["name"], "SHIFTWATCH_TOKEN")
     assert scrape["authorization"]["credentials"] == token["valueFrom"]["secretKeyRef"]
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         assert (container[probe].get("httpGet") or container[probe]["tcpSocket"])["port"] == port["name"]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_kube_prometheus_lets_in_the_pods_that_deliver_and_keda_on_the_ports_that_they_use():
+    objects = list(yaml.safe_load_all((FOLDER / "kube-prometheus.yaml").read_text()))
+    for each in objects:
+        kubernetes_validate.validate(each, "1.33", strict=True)
+    (alerts,), (queries,) = (each["spec"]["ingress"] for each in objects[:2])
+    (sender,), pod = alerts["from"], of_kind("Deployment")["shiftwatch-global"]["spec"]["template"]
+    assert sender["podSelector"]["matchLabels"] == pod["metadata"]["labels"]
+    ours = (
+        *sender["namespaceSelector"]["matchLabels"].values(),
+        *(o["metadata"]["namespace"] for o in objects[2:]),
+    )
+    assert set(ours) == {KUSTOMIZATION["namespace"]}
+    assert SETTINGS["SHIFTWATCH_ALERTMANAGER"].endswith(f".monitoring:{alerts['ports'][0]['port']}")
+    for each in of_kind("ScaledObject").values():
+        address = each["spec"]["triggers"][0]["metadata"]["serverAddress"]
+        assert address.endswith(f".monitoring:{queries['ports'][0]['port']}")
+
+
+def test_learning_keeps_within_its_volume_however_much_room_the_node_has(monkeypatch):
+    pod = of_kind("Deployment")["shiftwatch-learn"]["spec"]["template"]["spec"]
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1 << 40))
+    assert scratch_bytes() == 1 << 40
+    monkeypatch.setenv(*pod["containers"][0]["env"][1].values())
+    limit = int(pod["volumes"][1]["emptyDir"]["sizeLimit"].removesuffix("Gi")) << 30
+    assert limit / 2 < scratch_bytes() == scratch_bytes(used=5) + 5 < limit
 
 
 def test_the_program_reads_every_setting():

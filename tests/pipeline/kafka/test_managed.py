@@ -148,7 +148,9 @@ def test_the_topics_are_printed_for_other_tools():
         return CliRunner().invoke(app, ["topics", "--name=Line_4", "--partitions=8", *flags]).stdout
 
     wanted = {topic: (t.partitions, t.config) for topic, t in Topics("Line_4").layout(8, 3).items()}
-    specs = [each["spec"] for each in yaml.safe_load_all(printed("--as=strimzi"))]
+    resources = list(yaml.safe_load_all(printed("--as=strimzi")))
+    assert {each["apiVersion"] for each in resources} == {"kafka.strimzi.io/v1"}
+    specs = [each["spec"] for each in resources]
     assert {spec["topicName"]: (spec["partitions"], spec["config"]) for spec in specs} == wanted
     rows = map(json.loads, printed("--as=json").splitlines())
     assert {row["topic"]: (row["partitions"], row["needed"] | row["preferred"]) for row in rows} == wanted
