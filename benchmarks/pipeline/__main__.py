@@ -1,19 +1,29 @@
 """python -m benchmarks.pipeline [SECTION...]
 
-The sections are throughput, disk, partitions, million, latency, scaling, takeover and soak.
+The sections are throughput, disk, partitions, million, latency, scaling, takeover, births and soak.
 Without arguments it runs all but `soak`, which takes 20 minutes.
 """
 
 import tempfile
 from pathlib import Path
 
-from benchmarks.pipeline import disk, latency, million, partitions, scaling, soak, takeover, throughput
+from benchmarks.pipeline import (
+    births,
+    disk,
+    latency,
+    million,
+    partitions,
+    scaling,
+    soak,
+    takeover,
+    throughput,
+)
 from benchmarks.sections import chosen
 from tests.support.kafka import any_broker
 
 SECTIONS = {
     m.__name__.rpartition(".")[2]: m.main
-    for m in (throughput, disk, partitions, million, latency, scaling, takeover, soak)
+    for m in (throughput, disk, partitions, million, latency, scaling, takeover, births, soak)
 }
 
 if __name__ == "__main__":

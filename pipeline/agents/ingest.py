@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 from confluent_kafka import KafkaException
 
+from shiftwatch.compiler.signs_of_life import while_compiling
 from shiftwatch.detectors.times import SECOND_US
 from shiftwatch.pipeline.agents.reading_warnings import ReadingWarnings
 from shiftwatch.pipeline.cores.ingestion import IngestCore
@@ -20,20 +21,23 @@ from shiftwatch.pipeline.kafka.follower import Follower
 from shiftwatch.pipeline.kafka.holds import wait_out_holds
 from shiftwatch.pipeline.kafka.member import Member
 from shiftwatch.pipeline.kafka.reader import Place
-from shiftwatch.pipeline.kafka.sparkplug_births import BirthFollower
+from shiftwatch.pipeline.kafka.sparkplug_births import BirthSearch
 from shiftwatch.pipeline.kafka.subscription import Subscription
 from shiftwatch.pipeline.kafka.topic_facts import topic_ids
-from shiftwatch.pipeline.recordings.plant_topics import recall_before
 from shiftwatch.topics.formats.schemas.registry import RegistryUnavailableError
 from shiftwatch.topics.formats.settings import FormatSettings
+from shiftwatch.topics.formats.source_decoder import SourceDecoder
+from shiftwatch.topics.formats.sparkplug.births import BirthsUnreadError
 from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.records.frames import source_name
 from shiftwatch.topics.records.heartbeats import Origin, Progress, SourceProgress
 
 _MESSAGES_AT_ONCE = 50_000
-_LINGER_S = 0.01
+_WAIT_S, _LINGER_S = 0.1, 0.01
 _TEND_EVERY_S = 0.1
 _SOURCES_SAVED_PER_S = 200
+_BIRTHS_EVERY_S = 10.0  # between saves of the search, and between words on it
+_BIRTHS_BYTES_PER_S = 50_000
 _log = logging.getLogger(__name__)
 
 
@@ -59,13 +63,18 @@ class IngestAgent:
         self._core.topics = subscription.among(self._follower.partition_counts)
         self._save_s, self._taken = 0.0, False
         self._warnings = ReadingWarnings()
-        self._births = BirthFollower(
+        self._births = BirthSearch(
             deployment.connection,
             deployment.topics,
             deployment.waiting,
             formats,
             lambda: [(topic, p) for topic, count in self._core.topics.items() for p in range(count)],
+            self._follower.progress,
         )
+        self._decoders: dict[Place, SourceDecoder] = {}
+        self._held: dict[Place, Run] = {}  # runs that wait for a birth, while their partitions are paused
+        self._ahead = set[Place]()
+        self._births_save_s = self._births_said_s = 0.0
         self._note_origins(from_beginning)
 
     def heartbeats(self) -> list[Progress]:
@@ -76,12 +85,15 @@ class IngestAgent:
         if not self._core.topics:
             _log.warning("No topic matches yet. Waiting for one.")
         member = Member(self.deployment, "ingest", list(self._core.topics), self)
-        with closing(self._follower), closing(self._births), member:
+        with closing(self._follower), closing(self._births), member, while_compiling(self._beat_again):
             while not stop.is_set():
                 self._births.expire()
-                for place, run in member.runs(_MESSAGES_AT_ONCE, _LINGER_S):
-                    if not self._read_when_possible(place, run, stop):
+                held = bool(self._held)
+                for place, run in member.runs(_MESSAGES_AT_ONCE, _LINGER_S, 0.0 if held else _WAIT_S):
+                    if place not in self._held and not self._read_when_possible(place, run, stop):
                         break
+                if held or self._held:
+                    self._look_for_births(member, stop)
                 self._stages.send_frames()
                 if self._taken or time.monotonic() - self.alive_s >= _TEND_EVERY_S:
                     self._tend(member, stop)
@@ -100,14 +112,20 @@ class IngestAgent:
     def release(self, places: list[Place], lost: bool) -> None:
         if not lost:
             self._core.save(places, "", _now_us(), self.deployment.report)
+            self._save_births()
             self.deployment.writer.flush()
         for place in places:
-            del self._core.sources[place]
+            del self._core.sources[place], self._decoders[place]
+            self._held.pop(place, None)
+            self._ahead.discard(place)
 
     def next_offset(self, place: Place) -> int:
         return self._core.sources[place].core.state.offset
 
     def identify(self, place: Place, topic_id: str) -> None:
+        if self._core.sources[place].core.state.topic_id not in ("", topic_id):
+            self._decoders[place].unread_before = 0
+            self._held.pop(place, None)
         self._core.identify(place, topic_id)
 
     def _recover(self, topic: str, partition: int, saved: SourceProgress | None) -> SourceCore:
@@ -116,12 +134,11 @@ class IngestAgent:
             state = read_source_checkpoint(saved.checkpoint)
         elif isinstance(origin, Origin) and partition in origin.offsets:
             state = start_at(origin.offsets[partition], origin.topic_id)
-            if topic_ids(self.deployment.admin, [topic]).get(topic) == origin.topic_id or not origin.topic_id:
-                own = self.deployment.connection, self.deployment.topics
-                recall_before(*own, decoder, topic, partition, state.offset)
+            decoder.unread_before = state.offset
         else:
             state = start_at(self.deployment.log.ends(topic, partition)[0])
-        core = SourceCore(topic, partition, self._births.serve(decoder, topic), self._partitioner, state)
+        self._decoders[topic, partition] = self._births.serve(decoder, (topic, partition))
+        core = SourceCore(topic, partition, decoder, self._partitioner, state)
         core.observer = partial(self._warnings.survey.trace, decoder)
         return core
 
@@ -143,10 +160,34 @@ class IngestAgent:
             try:
                 self._core.read(place, run, _now_us())
                 return True
+            except BirthsUnreadError:
+                self._held[place] = run
+                return True
             except RegistryUnavailableError as outage:
                 _log.warning("%s Still trying.", outage)
                 if stop.wait(1.0):
                     return False
+
+    def _look_for_births(self, member: Member, stop: threading.Event) -> None:
+        """One step for the run that has waited longest, so that the loop goes on turning."""
+        if place := next(iter(self._held), None):
+            member.hold_back(self._ahead | self._held.keys())  # resuming it will seek to where it then stands
+            if time.monotonic() >= self._births_said_s:
+                self._births_said_s = time.monotonic() + _BIRTHS_EVERY_S
+                _log.info(
+                    "Searching earlier messages for a Sparkplug birth that %s needs.", source_name(*place)
+                )
+            self._births.step_back(self._decoders[place], place)
+            self._read_when_possible(place, self._held.pop(place), stop)
+        member.hold_back(self._ahead | self._held.keys())
+
+    def _save_births(self) -> None:
+        size = 0
+        for found in self._births.unsaved():
+            self.deployment.report(found)
+            size += len(found.births)
+        if size:
+            self._births_save_s = time.monotonic() + max(_BIRTHS_EVERY_S, size / _BIRTHS_BYTES_PER_S)
 
     def _tend(self, member: Member, stop: threading.Event) -> None:
         core = self._core
@@ -169,12 +210,15 @@ class IngestAgent:
                 self._follower.progress.values(),
             )
             self._save()
+            if time.monotonic() >= self._births_save_s:
+                self._save_births()
             member.publish_offsets(list(core.sources))
             longest_s = core.plan.timing.give_up_after_us / SECOND_US / 6
             self._save_s = time.monotonic() + max(
                 1.0, min(longest_s, len(core.sources) / _SOURCES_SAVED_PER_S)
             )
-        member.hold_back(core.too_far_ahead())
+        self._ahead = core.too_far_ahead()
+        member.hold_back(self._ahead | self._held.keys())
 
     def _update_roster(self, member: Member) -> None:
         topics = self._subscription.among(self._follower.partition_counts)
@@ -187,6 +231,10 @@ class IngestAgent:
         with suppress(KafkaException):
             return self.deployment.list_end_offsets(places)
         return {}  # with no word from the broker, nobody is taken for idle
+
+    def _beat_again(self) -> None:
+        self.alive_s = time.monotonic()
+        self.deployment.report_again(self.heartbeats())
 
     def _save(self, holds: tuple[str, ...] = ()) -> None:
         def report(beat: SourceProgress) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
+from shiftwatch.compiler.signs_of_life import while_compiling
 from shiftwatch.pipeline.cores.back_pressure import MAX_TICKS_AHEAD, partitions_ahead
 from shiftwatch.pipeline.cores.offsets import Run
 from shiftwatch.pipeline.cores.partition import PartitionCore
@@ -52,7 +53,7 @@ class LocalAgent:
 
     def run(self, stop: threading.Event) -> None:
         member = Member(self.deployment, "local", [self.deployment.topics.readings], self)
-        with closing(self._follower), member:
+        with closing(self._follower), member, while_compiling(self._beat_again):
             while not stop.is_set():
                 self._read_arrived(member)
                 if (now_s := time.monotonic()) >= self._tend_s:
@@ -72,6 +73,7 @@ class LocalAgent:
             del saved  # as large as the state itself
             core = PartitionCore(number, self.deployment.plan, self.deployment.model, state)
             self._partitions[number] = _Partition(core, checkpoints, state.offset)
+            self._beat(self._partitions[number], WORKER)
             release_mapped()
 
     def release(self, places: list[Place], lost: bool) -> None:
@@ -164,6 +166,10 @@ class LocalAgent:
         if moved := [each.core for each in partitions if each.saved_offset != each.core.state.offset]:
             self._stages.commit_partitions(moved, write)
         return [core.partition for core in moved]
+
+    def _beat_again(self) -> None:
+        self.alive_s = time.monotonic()
+        self.deployment.report_again(self.heartbeats())
 
     def _beat(self, partition: _Partition, worker: str) -> None:
         partition.beat_s = time.monotonic()

@@ -86,9 +86,8 @@ class StallDetector:
         if None in stalled.values():
             return
         if unread := [name for name, verdict in stalled.items() if verdict]:
-            yield Notice(
-                "stalled", "ingest", f"No ingest agent reads {named(unread)}. Start `shiftwatch ingest`."
-            )
+            cure = "If one runs, its log says what it waits for. If none does, start `shiftwatch ingest`."
+            yield Notice("stalled", "ingest", f"No ingest agent reads {named(unread)}. {cure}")
         else:
             yield Notice("restored", "ingest", "Every source is read again.")
 

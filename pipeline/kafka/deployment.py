@@ -4,9 +4,11 @@ import os
 import socket
 import threading
 import time
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Self
 
+import msgspec
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
@@ -151,6 +153,11 @@ class Deployment:
 
     def report(self, progress: Progress) -> None:
         self.writer.send(self.topics.progress, 0, PROGRESS.encode(progress), progress.key.encode())
+
+    def report_again(self, beats: Iterable[Progress]) -> None:
+        """Say that their worker lives, though it has got no further."""
+        for beat in beats:
+            self.report(msgspec.structs.replace(beat, written_ms=now_ms()))
 
     def _read_model(self, model_id: str) -> Model:
         blob = self.plan.models.get(model_id) or (self.read_plan() or self.plan).models.get(model_id)

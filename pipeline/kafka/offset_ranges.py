@@ -31,12 +31,13 @@ class Stretch:
     start: int
     end: int
     topic_id: str = ""  # empty if it is not known
+    first: int = 0  # the first offset that the partition holds
 
 
 def find_stretches(
     connection: Connection, names: Topics, wanted: Sequence[str], written_us: int
 ) -> tuple[list[str], list[Stretch]]:
-    """The topics that match, and what has been written to them since a time."""
+    """The topics that match, and of each partition what has been written since a time, if anything."""
     connection.check()
     with _explained(), closing(_reader(connection, names)) as reader:
         partitions = _find_partitions(reader.consumer, wanted, names, connection.bootstrap)
@@ -142,6 +143,9 @@ def _stretches(consumer: Consumer, partitions: list[tuple[str, int]], written_us
         return {(answer.topic, answer.partition): answer.offset for answer in answers}
 
     # In place of a time, Kafka takes these two for a partition's first offset and its end.
-    start_ms = written_us // 1_000
-    starts, ends = offsets_at(start_ms if start_ms > 0 else OFFSET_BEGINNING), offsets_at(OFFSET_END)
-    return [Stretch(*at, starts[at], ends[at]) for at in partitions if 0 <= starts[at] < ends[at]]
+    start_ms, firsts, ends = written_us // 1_000, offsets_at(OFFSET_BEGINNING), offsets_at(OFFSET_END)
+    starts = offsets_at(start_ms) if start_ms > 0 else firsts
+    return [
+        Stretch(*at, starts[at] if 0 <= starts[at] < ends[at] else ends[at], ends[at], first=firsts[at])
+        for at in partitions
+    ]

@@ -154,7 +154,8 @@ def forget(deployment: Deployment, topic: str) -> None:
         raise InputError(f"Deployment {name!r} has never read a topic {topic!r}. Its topics: {known}.")
     if reader := next((source.worker for source in retired if is_running(source, now_ms())), None):
         raise InputError(f"{reader} still reads {topic}. Start ingest without that topic first.")
-    for key in (f"origin {topic}", *(source.key for source in retired)):
+    births = [key for key in progress if key.startswith(f"births {topic}/")]
+    for key in (f"origin {topic}", *births, *(source.key for source in retired)):
         deployment.writer.send(deployment.topics.progress, 0, None, key.encode())
     deployment.writer.flush()
 

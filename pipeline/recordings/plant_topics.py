@@ -2,13 +2,14 @@
 
 The range is in the readings' own time, but Kafka can only seek by the time of writing. So reading starts
 a little before the range, for clocks that run ahead, and goes on to the end, for readings that came late.
+A producer may stamp messages with any time, so each start is checked against the readings before it.
 """
 
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from shiftwatch.pipeline.kafka.offset_ranges import (
     fetch,
     find_stretches,
 )
-from shiftwatch.pipeline.kafka.sparkplug_births import BirthFollower
+from shiftwatch.pipeline.kafka.sparkplug_births import BirthSearch
 from shiftwatch.pipeline.kafka.waiting import Waiting
 from shiftwatch.pipeline.recordings.source import progress_bar
 from shiftwatch.pipeline.recordings.survey import Survey
@@ -34,6 +35,7 @@ from shiftwatch.topics.client.connection import Connection
 from shiftwatch.topics.formats.decoder import Decoded
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.formats.source_decoder import SourceDecoder
+from shiftwatch.topics.formats.sparkplug.births import BirthsUnreadError
 from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.names import Topics
 from shiftwatch.topics.values.times import FIRST_US
@@ -78,7 +80,8 @@ class PlantTopics:
         self.tally = Tally()
         self.survey = Survey()
         written_us = span.since_us - CLOCK_AHEAD_US
-        self.topics, self._stretches = find_stretches(connection, self._names, topics, written_us)
+        self.topics, stretches = find_stretches(connection, self._names, topics, written_us)
+        self._stretches = self._moved_back(stretches, written_us)
         self._compacted = compacted_among(connection, self.topics)
         if newest is not None:
             self._stretches = ends_of(self._stretches, newest, _PEEKED)
@@ -87,31 +90,53 @@ class PlantTopics:
     def batches(self) -> Iterator[Decoded]:
         """Readings in the range, one partition's at a time. `tally` counts along, for a progress bar."""
         waiting = Waiting(self._connection.bootstrap, patience_s=STALL_S)
-        births = BirthFollower(self._connection, self._names, waiting, self._settings, self._all_partitions)
-        with closing(births):
+        places = [(stretch.topic, stretch.partition) for stretch in self._stretches]
+        with closing(
+            BirthSearch(self._connection, self._names, waiting, self._settings, places.copy)
+        ) as births:
             yield from self._batches(births)
 
-    def _all_partitions(self) -> list[tuple[str, int]]:
-        stretches = find_stretches(self._connection, self._names, self.topics, 0)[1]
-        return [(stretch.topic, stretch.partition) for stretch in stretches]
+    def _moved_back(self, stretches: list[Stretch], since_us: int) -> list[Stretch]:
+        """Each start goes back, in steps that double, until the readings just before it are too early."""
+        starts = {stretch: stretch.start for stretch in stretches}
+        doubted, step = dict(starts), _PEEKED
+        latest_us = time.time_ns() // 1_000 + FUTURE_US
+        while peeks := {
+            replace(one, start=max(one.first, at - _PEEKED), end=at): one
+            for one, at in doubted.items()
+            if at > one.first
+        }:
+            times_us: dict[Stretch, list[int]] = {peek: [] for peek in peeks}
+            for peek, run in fetch(self._connection, self._names, list(peeks)):
+                found = decoder_for(self._settings, peek.topic).times_us(list(run.messages))
+                times_us[peek] += (time_us for time_us in found if time_us <= latest_us)
+            doubted, step = {}, 2 * step
+            for peek, one in peeks.items():
+                if times_us[peek] and max(times_us[peek]) < since_us:
+                    continue
+                doubted[one] = max(one.first, peek.end - step)
+                if times_us[peek]:
+                    starts[one] = doubted[one]
+        return [replace(stretch, start=start) for stretch, start in starts.items()]
 
-    def _batches(self, births: BirthFollower) -> Iterator[Decoded]:
+    def _batches(self, births: BirthSearch) -> Iterator[Decoded]:
         decoders: dict[Stretch, SourceDecoder] = {}
-        informed = set[Stretch]()
         for stretch, run in fetch(self._connection, self._names, self._stretches):
             self.tally.missing += run.missing
             if not (messages := list(run.messages)):
                 continue
+            place, decoded = (stretch.topic, stretch.partition), None
             if stretch not in decoders:
-                decoders[stretch] = decoder_for(self._settings, stretch.topic, units=True)
-                births.serve(decoders[stretch], stretch.topic)
+                decoders[stretch] = births.serve(
+                    decoder_for(self._settings, stretch.topic, units=True), place
+                )
+                decoders[stretch].unread_before = stretch.start
             decoder = decoders[stretch]
-            decoded = decoder.decode(messages)
-            if decoder.needs_history and stretch not in informed:
-                informed.add(stretch)
-                earlier = Stretch(stretch.topic, stretch.partition, 0, messages[0].offset())
-                _recall_earlier(self._connection, self._names, decoder, earlier)
-                decoded = decoder.decode(messages)
+            while decoded is None:
+                try:
+                    decoded = decoder.decode(messages)
+                except BirthsUnreadError:
+                    births.step_back(decoder, place)
             self._count(stretch, messages, decoder, decoded)
             yield self._in_range(decoded)
 
@@ -196,21 +221,3 @@ def read_aloud(source: PlantTopics) -> Iterator[Decoded]:
     source.require_readings()
     for concern in source.concerns():
         warn(concern)
-
-
-def recall_before(
-    connection: Connection, names: Topics, decoder: SourceDecoder, topic: str, partition: int, offset: int
-) -> None:
-    """Make a new decoder ready to start at an offset. Only a Sparkplug partition is read from its start."""
-    latest = Stretch(topic, partition, max(offset - _PEEKED, 0), offset)
-    for _, run in fetch(connection, names, [latest]):
-        decoder.recall(run.messages)
-    if decoder.needs_history:
-        _recall_earlier(connection, names, decoder, Stretch(topic, partition, 0, offset))
-
-
-def _recall_earlier(connection: Connection, names: Topics, decoder: SourceDecoder, earlier: Stretch) -> None:
-    """Give the decoder the state that it would have after the stretch: a Sparkplug birth may be weeks old."""
-    decoder.restore(b"")
-    for _, run in fetch(connection, names, [earlier]):
-        decoder.recall(run.messages)

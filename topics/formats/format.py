@@ -28,7 +28,6 @@ class Format:
         self.settings = settings
         self.findings = findings
         self.topic = topic
-        self.needs_history = False  # it has met a message whose meaning may depend on earlier ones
         self.time_reader = TimeReader(settings.timezone, findings)
         self.judge = QualityJudge(settings.good_qualities, findings)
         self._reader_of = lru_cache(maxsize=64)(
@@ -70,9 +69,6 @@ class Format:
     def origins(self, raw: RawMessage) -> Iterable[Origin]:
         """Of the reading that `read` gave last. A sensor that has several under one label gets a warning."""
         return outer_origins(raw, self.topic)
-
-    def recall(self, raw: RawMessage) -> None:
-        """Learn from an earlier message what `read` would have, without its readings. May raise Malformed."""
 
     def state(self) -> bytes:
         return b""

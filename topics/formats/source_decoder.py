@@ -21,7 +21,7 @@ from shiftwatch.topics.formats.origins import DevicePaths, Origin
 from shiftwatch.topics.formats.paths import parse_path
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.settings import FormatSettings
-from shiftwatch.topics.formats.sparkplug.births import BirthFinder, DatedBirth
+from shiftwatch.topics.formats.sparkplug.births import BirthFinder, BirthsUnreadError, DatedBirth
 from shiftwatch.topics.formats.sparkplug.reader import Sparkplug
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped
@@ -39,8 +39,9 @@ class _Versioned(msgspec.Struct, frozen=True):
     version: int
 
 
-class _State(_Versioned, frozen=True):
+class _State(_Versioned, frozen=True, omit_defaults=True):
     formats: dict[str, bytes]
+    unread_before: int = 0
 
 
 class SourceDecoder:
@@ -51,6 +52,8 @@ class SourceDecoder:
     ) -> None:
         self.findings = findings
         self._formats = formats
+        sparkplug = formats.get("sparkplug")
+        self._sparkplug = sparkplug if isinstance(sparkplug, Sparkplug) else None
         *self._claimants, self._last = formats.items()
         self._marks = frozenset(mark for format_ in formats.values() for mark in format_.marks or ())
         self._claimants_of = lru_cache(maxsize=64)(self._possible_claimants)
@@ -71,7 +74,7 @@ class SourceDecoder:
 
     def traced(self, message: Message) -> Iterator[tuple[Reading, Iterable[Origin]]]:
         """The readings of a message that has been decoded, again, with their origins."""
-        with contextlib.suppress(Malformed, Skipped):
+        with contextlib.suppress(Malformed, Skipped, BirthsUnreadError):
             for _, format_, raw in self._opened(message):
                 raw.is_reread = True
                 for reading in self._readings(format_, raw):
@@ -79,36 +82,58 @@ class SourceDecoder:
 
     def use_births(self, births: BirthFinder) -> None:
         """Where to ask for the Sparkplug births that lie on other partitions."""
-        if isinstance(sparkplug := self._formats.get("sparkplug"), Sparkplug):
-            sparkplug.births_elsewhere = births
+        if self._sparkplug:
+            self._sparkplug.births_elsewhere = births
 
     def births_in(self, message: Message) -> Iterator[DatedBirth]:
         with contextlib.suppress(Malformed, Skipped):
-            for _, format_, raw in self._opened(message):
-                if isinstance(format_, Sparkplug):
-                    yield from format_.births_in(raw)
+            for sparkplug, raw in self._sparkplug_in(message):
+                yield from sparkplug.births_in(raw)
 
     @property
-    def needs_history(self) -> bool:
-        """Whether it has met a format in which earlier messages matter, as Sparkplug's births do."""
-        return any(format_.needs_history for format_ in self._formats.values())
+    def unread_before(self) -> int:
+        """The offset before which the partition has not been searched for Sparkplug births."""
+        return self._sparkplug.births.unread_before if self._sparkplug else 0
+
+    @unread_before.setter
+    def unread_before(self, offset: int) -> None:
+        if self._sparkplug:
+            self._sparkplug.births.unread_before = offset
 
     def recall(self, messages: Iterable[Message]) -> None:
-        """Get the state that `decode` would leave, at less cost."""
+        """Learn the births that `decode` would, at less cost."""
         for message in messages:
             with contextlib.suppress(Malformed, Skipped):
-                for _, format_, raw in self._opened(message):
-                    format_.recall(raw)
+                for sparkplug, raw in self._sparkplug_in(message):
+                    sparkplug.recall(raw)
+
+    def add_earlier(self, earlier: "SourceDecoder") -> None:
+        """Take in the births of a decoder that has recalled the messages just before `unread_before`."""
+        if self._sparkplug and earlier._sparkplug:
+            with contextlib.suppress(Malformed):  # past the limit, data are rejected for want of their birth
+                self._sparkplug.births.add_earlier(earlier._sparkplug.births)
+
+    def times_us(self, messages: Sequence[Message]) -> list[int]:
+        """When their senders say that they are from, even if a birth is missing."""
+        times_us: list[int] = self.decode(messages).times_us.tolist()
+        for message in messages:
+            with contextlib.suppress(Malformed, Skipped):
+                times_us += [sparkplug.sent_us(raw) for sparkplug, raw in self._sparkplug_in(message)]
+        return times_us
 
     def decode(self, messages: Sequence[Message]) -> Decoded:
-        """Raises ShiftwatchError if the Schema Registry is down. The same batch can then be tried again."""
-        if not self._has_registry:
-            return self._decode(messages)
-        before = self.state()
+        """Raises BirthsUnreadError, or another ShiftwatchError if the Schema Registry is down.
+
+        The same batch can then be tried again.
+        """
+        formats = self._formats.values() if self._has_registry else filter(None, [self._sparkplug])
+        before = [(format_, format_.state()) for format_ in formats]
         try:
             return self._decode(messages)
         except ShiftwatchError:
-            self.restore(before)
+            for format_, state in before:
+                if format_.state() != state:
+                    format_.restore(state)
             raise
 
     def _decode(self, messages: Sequence[Message]) -> Decoded:
@@ -142,7 +167,8 @@ class SourceDecoder:
 
     def state(self) -> bytes:
         states = {name: state for name, format_ in self._formats.items() if (state := format_.state())}
-        return msgspec.msgpack.encode(_State(_STATE_VERSION, states)) if states else b""
+        stored = _State(_STATE_VERSION, states, self.unread_before)
+        return msgspec.msgpack.encode(stored) if states or self.unread_before else b""
 
     def restore(self, state: bytes) -> None:
         try:
@@ -153,6 +179,7 @@ class SourceDecoder:
             stored = msgspec.msgpack.decode(state, type=_State) if state else _State(_STATE_VERSION, {})
             for name, format_ in self._formats.items():
                 format_.restore(stored.formats.get(name, b""))
+            self.unread_before = stored.unread_before
         except msgspec.DecodeError as error:
             raise ShiftwatchError(f"The saved state of a decoder is damaged: {error}.") from None
 
@@ -166,6 +193,9 @@ class SourceDecoder:
             for inner in self._unwrapper.messages_in(content, is_first=False):
                 # A record is read as plain JSON is. Text or bytes in it may be in any format.
                 yield name, self._choose(inner)[1] if inner.payload else format_, inner
+
+    def _sparkplug_in(self, message: Message) -> Iterator[tuple[Sparkplug, RawMessage]]:
+        return ((one, raw) for _, one, raw in self._opened(message) if isinstance(one, Sparkplug))
 
     def _readings(self, format_: Format, raw: RawMessage) -> Iterable[Reading]:
         if not self._devices.paths:

@@ -3,8 +3,10 @@
 import json
 
 import numpy as np
+from confluent_kafka import OFFSET_END, TopicPartition
 
 from shiftwatch.detectors.times import format_time, parse_time
+from shiftwatch.pipeline.kafka.sparkplug_births import STEP_MESSAGES
 from shiftwatch.pipeline.recordings.plant_topics import PlantTopics
 from shiftwatch.pipeline.recordings.time_range import TimeRange
 from shiftwatch.topics.formats.dump import dump_messages
@@ -113,3 +115,32 @@ def test_births_meet_their_data_across_partitions_and_status_names_what_falls_to
         send(deployed, topic, [(0, None, {"time": MS + 5_000, "device": {"id": "d"}, "p": 1}, 0)])
         deployed.wait_for(lambda: advised("pass --sensor-path @key") and advised('"d.p" may be the model'))
         assert any("fall together" in deployed.log(worker) for worker in workers)
+
+
+def test_births_from_before_the_deployment_are_found_once_and_then_outlive_the_topics_history(
+    bootstrap, tmp_path
+):
+    def birth(node, partition):
+        content = sparkplug(metric(name=node, alias=0, datatype=10, null=1))
+        return partition, f"spBv1.0/g/NBIRTH/{node}", content, 0
+
+    def data(node, second):
+        content = sparkplug(metric(alias=0, double=1.5), time=MS + 1_000 * second)
+        return 1, f"spBv1.0/g/NDATA/{node}", content, 0
+
+    with Deployed(bootstrap, tmp_path, model_with(tmp_path, ["a", "b"]), "--partitions=1") as deployed:
+        topic = deployed.plant_topic(partitions=2)
+        send(deployed, topic, [birth("a", 0), birth("b", 1), *[data("b", 0)] * (STEP_MESSAGES // 2)])
+        send(deployed, topic, [data("b", 0)] * (STEP_MESSAGES // 2))
+        for life in (1, 2):
+            worker = deployed.start("ingest", "--topic", topic)
+            deployed.wait_for(lambda worker=worker: "Took" in deployed.log(worker))
+            send(deployed, topic, [data("a", life), data("b", life)])
+            deployed.wait_for(lambda life=life: len(readings_sent(deployed, topic)) == 2 * life)
+            deployed.stop(worker)
+            assert ("Searching earlier messages" in deployed.log(worker)) == (life == 1)
+            everything = [TopicPartition(topic, partition, OFFSET_END) for partition in range(2)]
+            for deleted in deployed.deployment.admin.delete_records(everything).values():
+                deleted.result(60)
+        assert [name for name, *_ in readings_sent(deployed, topic)] == ["a", "a", "b", "b"]
+        assert deployed.rejects() == []

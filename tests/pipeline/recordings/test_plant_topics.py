@@ -6,14 +6,13 @@ import pytest
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.times import format_time
-from shiftwatch.pipeline.recordings.plant_topics import PlantTopics, recall_before
+from shiftwatch.pipeline.kafka import sparkplug_births
+from shiftwatch.pipeline.recordings.plant_topics import PlantTopics
 from shiftwatch.pipeline.recordings.time_range import TimeRange
 from shiftwatch.topics.client.connection import Connection
 from shiftwatch.topics.formats.settings import FormatSettings
-from shiftwatch.topics.formats.table import decoder_for
-from shiftwatch.topics.names import Topics
 from tests.support.kafka import create_topic, unique_name
-from tests.support.messages import ISO, US, as_bytes, message, metric, sparkplug, triples
+from tests.support.messages import ISO, US, as_bytes, metric, sparkplug, triples
 from tests.support.program import json_lines, shiftwatch
 
 HOUR_MS = 3_600_000
@@ -102,11 +101,46 @@ def test_newest_reads_only_the_end(connection, edge_node):
     assert read(connection, edge_node, newest=25)[1] == list(range(-25, 0))
 
 
-def test_decoder_that_starts_at_the_end_learns_the_births_before_it(connection, edge_node):
-    decoder = decoder_for(FormatSettings(), edge_node)
-    recall_before(connection, Topics("test"), decoder, edge_node, 0, 49)
-    decoded = decoder.decode([message(sparkplug(metric(alias=1, int=7)), NODE.format("NDATA"))])
-    assert triples(decoded) == [("torque", US, 7)]
+@pytest.mark.parametrize("keys", [("spBv1.0/g/NBIRTH/n", "spBv1.0/g/DBIRTH/n/d"), ("n", "n"), (None, None)])
+def test_births_that_lie_in_different_steps_of_the_search_give_what_reading_everything_does(
+    connection, monkeypatch, keys
+):
+    def birth(key, *metrics):
+        return 0, hours_ago(9), key, sparkplug(*metrics, time=hours_ago(9))
+
+    def data(key, alias, hours):
+        content = sparkplug(metric(alias=alias, int=2**32 - hours), time=hours_ago(hours))
+        return 0, hours_ago(hours), key and key.replace("BIRTH", "DATA"), content
+
+    def node(name):
+        return birth(
+            keys[0], metric(name="bdSeq", datatype=4, long=0), metric(name=name, alias=1, datatype=3)
+        )
+
+    entries = [
+        node("torque"),
+        *[data(keys[0], 1, 8)] * 7,
+        birth(keys[1], metric(name="speed", alias=2, datatype=3)),
+    ]
+    entries += [*[data(keys[0], 1, 8)] * 7, data(keys[1], 2, 2), data(keys[0], 1, 1)]
+    entries = [node("of an earlier life")] * bool(keys[0]) + entries
+    monkeypatch.setattr(sparkplug_births, "STEP_MESSAGES", 4)
+    source, _ = read(connection, fill(connection, unique_name("edge"), entries), since="3h")
+    found = [(name, value) for batch in source.batches() for name, _, value in triples(batch)]
+    assert found == [("speed", -2), ("torque", -1)]
+
+
+def test_since_finds_the_readings_of_a_producer_whose_kafka_timestamps_are_old(connection):
+    birth = sparkplug(metric(name="torque", alias=1, datatype=3, null=1), time=hours_ago(401))
+    entries = [(2, hours_ago(100), NODE.format("NBIRTH"), birth)]
+    for hours in range(400, 0, -1):
+        plain = {"sensor": "flow", "time": hours_ago(hours), "value": hours}
+        aliased = sparkplug(metric(alias=1, int=hours), time=hours_ago(hours))
+        entries += [(0, hours_ago(100), None, plain), (2, hours_ago(100), NODE.format("NDATA"), aliased)]
+        entries += [(1, hours_ago(100), None, plain)] * (hours > 100)  # this one has indeed been quiet
+    source, values = read(connection, fill(connection, unique_name("plant"), entries, 3), since="50h")
+    assert values == sorted([*range(1, 51)] * 2)
+    assert source.tally.messages < 300
 
 
 def test_transaction_that_was_aborted_is_left_out_and_its_marker_is_not_waited_for(connection):

@@ -140,7 +140,7 @@ def test_births_on_another_partition_hold_from_their_times():
     history, finder = BirthHistory(), decoder_for(FormatSettings(), "plant")
     history.add(dated for born in (birth(1), birth(5, time=MS + 9)) for dated in finder.births_in(born))
     data = [message(sparkplug(metric(alias=0, int=255), time=MS + n), DATA) for n in range(-2, 30)]
-    assert read_singly(data, births=history.of) == 2
+    assert read_singly(data, births=lambda *asked: getattr(history.of(*asked), "birth", None)) == 2
 
 
 WIRE = st.one_of(

@@ -1,15 +1,21 @@
 """What Sparkplug births have said: each device's aliases and types."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 import msgspec
 
+from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.topics.values.outcomes import Malformed
 
 MAX_ENTRIES = 2_000_000  # names and aliases in all the births on one partition
 UNKNOWN_DEVICE = ""  # of messages with no MQTT topic and no key
+
+
+class BirthsUnreadError(ShiftwatchError):
+    """A message may need a birth that lies in messages not yet read. Read more, and decode it again."""
 
 
 class Birth(msgspec.Struct, array_like=True):
@@ -34,7 +40,9 @@ def twin_name(name: str, alias: int) -> str:
 
 
 class Births:
-    def __init__(self, state: bytes = b"") -> None:
+    def __init__(self, state: bytes = b"", unread_before: int = 0) -> None:
+        self.unread_before = unread_before  # the offset before which nobody has looked for births
+        self.by_topic = set[str]()  # devices whose birth was known by its MQTT topic, since this was made
         self._births = msgspec.msgpack.decode(state, type=dict[str, Birth]) if state else {}
         self._state: bytes | None = state
         self.changes = 0
@@ -45,6 +53,23 @@ class Births:
     def of(self, device: str) -> Birth | None:
         return self._births.get(device)
 
+    def may_lack(self, device: str) -> bool:
+        """Whether unread messages may tell more of a sender whose births are not marked as such."""
+        return bool(self.unread_before) and not self._is_from_its_start(device)
+
+    def add_earlier(self, earlier: "Births") -> None:
+        """Take in what the messages just before ours have said."""
+        for device, birth in list(earlier._births.items()):
+            if device not in self._births:
+                self._replace(device, birth)
+            elif device not in earlier.by_topic and not self._is_from_its_start(device):
+                earlier.extend(device, self._births[device])
+                self._replace(device, birth)
+
+    def _is_from_its_start(self, device: str) -> bool:
+        """Only a node's birth has bdSeq, and those of its devices follow it."""
+        return device != UNKNOWN_DEVICE and "bdSeq" in self._births.get(device, Birth()).datatypes
+
     def is_shared(self, sensor: str) -> bool:
         """Whether several devices have a sensor of this name."""
         return self._owners[sensor] > 1
@@ -53,7 +78,10 @@ class Births:
         """A birth replaces the device's last one. With no key it may be any device's, so it replaces none."""
         if device == UNKNOWN_DEVICE:
             self.extend(device, birth)
-            return
+        else:
+            self._replace(device, birth)
+
+    def _replace(self, device: str, birth: Birth) -> None:
         earlier = self._births.get(device, Birth())
         if birth == earlier:
             return
@@ -127,9 +155,13 @@ class Births:
 class BirthHistory:
     """Each device's births over time, for data that are read apart from them."""
 
-    def __init__(self) -> None:
+    def __init__(self, births: Iterable[DatedBirth] = ()) -> None:
         self._births: dict[str, list[DatedBirth]] = {}
         self._size = 0
+        self.add(births)
+
+    def __iter__(self) -> Iterator[DatedBirth]:
+        return chain.from_iterable(self._births.values())
 
     def add(self, births: Iterable[DatedBirth]) -> None:
         for dated in births:
@@ -142,12 +174,9 @@ class BirthHistory:
                 self._size += _size(dated.birth) + 1
                 self._births.setdefault(dated.device, known).append(dated)
 
-    def of(self, device: str, time_ms: int) -> Birth | None:
+    def of(self, device: str, time_ms: int) -> DatedBirth | None:
         """The one that was in force at the time."""
-        earlier = (
-            dated.birth for dated in reversed(self._births.get(device, ())) if dated.time_ms <= time_ms
-        )
-        return next(earlier, None)
+        return next((one for one in reversed(self._births.get(device, ())) if one.time_ms <= time_ms), None)
 
 
 def _size(birth: Birth) -> int:

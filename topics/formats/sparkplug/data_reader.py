@@ -102,6 +102,8 @@ class DataReader:
                     if sent_ms <= 0:
                         continue
                     birth = elsewhere(name, sent_ms)
+                if (kind is None or (birth is None and not is_whole)) and births.may_lack(name):
+                    continue
                 key = name, id(birth or _NO_BIRTH)
                 devices[place] = self._devices.get(key) or self._devices.setdefault(
                     key, _Device(name, birth or _NO_BIRTH)

@@ -21,6 +21,7 @@ from shiftwatch.topics.formats.sparkplug.births import (
     Birth,
     BirthFinder,
     Births,
+    BirthsUnreadError,
     DatedBirth,
     twin_name,
 )
@@ -60,7 +61,7 @@ class Sparkplug(Format):
 
     def __init__(self, settings: FormatSettings, topic: str, findings: Findings) -> None:
         super().__init__(settings, topic, findings)
-        self._births = Births()
+        self.births = Births()
         self.births_elsewhere: BirthFinder | None = None
         self._data = DataReader(self._sender_under, self._meaning)
 
@@ -79,19 +80,25 @@ class Sparkplug(Format):
         return raw.payload in (b"ONLINE", b"OFFLINE") and "STATE" in _key(raw)
 
     def read(self, raw: RawMessage) -> Iterator[Reading]:
-        self.needs_history = True
         kind, device = self._sender(raw)
         if kind in ("STATE", "DEATH", "CMD") or raw.payload in (b"ONLINE", b"OFFLINE"):
             raise Skipped(Reason.CONTROL)
         payload = _payload_of(raw)
+        if (
+            kind is None
+            and self.births.may_lack(device)
+            and not (_is_whole(payload) and payload.HasField("seq"))
+        ):
+            raise BirthsUnreadError(device)
         if kind is None and self._is_command(device, payload):
             raise Skipped(Reason.CONTROL)
         if not raw.is_reread:
             self._learn(kind, device, payload)
-        birth = self._births.of(device)
-        if birth is None and kind == "DATA" and self.births_elsewhere:
-            is_whole = all(metric.name and metric.datatype for metric in payload.metrics)
-            birth = None if is_whole else self.births_elsewhere(device, _time_ms(payload, raw))
+        birth = self.births.of(device)
+        if birth is None and kind == "DATA" and not _is_whole(payload):
+            birth = self.births_elsewhere(device, _time_ms(payload, raw)) if self.births_elsewhere else None
+            if birth is None and self.births.unread_before:
+                raise BirthsUnreadError(device)
         birth = birth or _NO_BIRTH
         prefix = self._prefix(device)
         sent_ms = payload.timestamp or None
@@ -121,7 +128,7 @@ class Sparkplug(Format):
             quality = _property(metric, b"quality")
             number = number if self.judge.is_good_by_standard(quality, Convention.OPC_DA) else math.nan
             self.findings.note_unit(prefix + name, _property(metric, b"engunit"))
-        if not prefix and self._births.is_shared(name):
+        if not prefix and self.births.is_shared(name):
             raise Malformed(f"several Sparkplug devices have a metric {quoted(name)}; pass --full-names")
         if "#" in name and name.endswith(twin_name("", metric.alias)):
             self.findings.warn(
@@ -137,8 +144,7 @@ class Sparkplug(Format):
         return None if may_be_avro or raw.document is not None else self._read_in_bulk
 
     def _read_in_bulk(self, messages: Sequence[Message]) -> Columns:
-        self.needs_history = True
-        return self._data.read(messages, self._births, self.births_elsewhere)
+        return self._data.read(messages, self.births, self.births_elsewhere)
 
     def _meaning(self, token: bytes, device: str, birth: Birth) -> Meaning:
         """Of a metric whose number has been set to zero."""
@@ -169,12 +175,14 @@ class Sparkplug(Format):
         return [Origin("device", device, "--full-names")] if device else []
 
     def recall(self, raw: RawMessage) -> None:
-        self.needs_history = True
         kind, device = self._sender(raw)
         if kind in (None, "BIRTH"):
             payload = _payload_of(raw)
             if kind or not self._is_command(device, payload):
                 self._learn(kind, device, payload)
+
+    def sent_us(self, raw: RawMessage) -> int:
+        return _time_ms(_payload_of(raw), raw) * 1_000
 
     def births_in(self, raw: RawMessage) -> Iterator[DatedBirth]:
         kind, device = self._sender(raw)
@@ -185,13 +193,13 @@ class Sparkplug(Format):
     def _is_command(self, device: str, payload: Any) -> bool:
         """The specification gives every message a number, except commands and deaths."""
         is_unnumbered = not payload.HasField("seq") and all(m.name != b"bdSeq" for m in payload.metrics)
-        return is_unnumbered and (self._births.of(device) or _NO_BIRTH).is_numbered
+        return is_unnumbered and (self.births.of(device) or _NO_BIRTH).is_numbered
 
     def state(self) -> bytes:
-        return self._births.state()
+        return self.births.state()
 
     def restore(self, state: bytes) -> None:
-        self._births = Births(state)
+        self.births = Births(state, self.births.unread_before)
 
     def _sender(self, raw: RawMessage) -> tuple[str | None, str]:
         return self._sender_under(_key(raw))
@@ -209,16 +217,21 @@ class Sparkplug(Format):
 
     def _learn(self, kind: str | None, device: str, payload: Any) -> None:
         if kind == "BIRTH":
-            self._births.record(device, _birth(payload))
-        elif kind is None and all(metric.name and metric.datatype for metric in payload.metrics):
+            self.births.record(device, _birth(payload))
+            self.births.by_topic.add(device)
+        elif kind is None and _is_whole(payload):
             # It may be a birth, or data that repeats names and types. Only a node's birth has bdSeq.
             birth = _birth(payload)
             if birth.sensors:
-                (self._births.record if "bdSeq" in birth.datatypes else self._births.extend)(device, birth)
+                (self.births.record if "bdSeq" in birth.datatypes else self.births.extend)(device, birth)
 
 
 def _key(raw: RawMessage) -> str:
     return raw.mqtt_topic or name_in_key(raw.message.key()) or UNKNOWN_DEVICE
+
+
+def _is_whole(payload: Any) -> bool:
+    return all(metric.name and metric.datatype for metric in payload.metrics)
 
 
 def _time_ms(payload: Any, raw: RawMessage) -> int:
