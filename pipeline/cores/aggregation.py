@@ -41,7 +41,6 @@ class GlobalCore:
         self.tracker = None if state.epoch is None else AssetTracker(self.model, state.incidents)
         self.written_us = 0  # Kafka's time of the record at hand, which dates a notice before the first tick
 
-
     @property
     def model(self) -> Model:
         """The model of the latest tick; before any, the plan's."""
