@@ -1,11 +1,12 @@
-"""What the standard library's TOML reader lacks: the line of each key, and a way to write a value."""
+"""A value as TOML, and the line of each key, which neither tomllib nor tomlkit gives."""
 
-import json
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
 from typing import TypeAlias
+
+import tomlkit
 
 KeyPath: TypeAlias = tuple[str | int, ...]  # such as ("asset", 0, "name")
 _STRING = r'"""(?:\\.|[^\\])*?"{3,5}' + r"|'''.*?'{3,5}" + r'|"(?:\\.|[^"\\])*"' + r"|'[^']*'"
@@ -33,14 +34,11 @@ def lines_of(text: str) -> dict[KeyPath, int]:
 
 def written(value: object) -> str:
     """As TOML, on one line, and with nothing in it that could steer a terminal."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(written, value))}]"
     if isinstance(value, dict):
-        pairs = (
-            f"{key if _BARE.fullmatch(key) else written(key)} = {written(v)}" for key, v in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    text = json.dumps(value, ensure_ascii=False)
+        table = tomlkit.inline_table()
+        table.update(value)
+        value = table
+    text = tomlkit.item(value).as_string()
     return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text)
 
 

@@ -2,11 +2,11 @@
 
 import fcntl
 import hashlib
-import http.client
+import logging
 import os
 import re
+import ssl
 import sys
-import urllib.request
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,8 +19,6 @@ from shiftwatch.detectors.errors import InputError, ShiftwatchError
 
 MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
 MIRROR_VARIABLE = "SHIFTWATCH_MAVEN_URL"
-MAX_JAR_BYTES = 64 << 20
-_ATTEMPTS = 3
 _TIMEOUT_S = 15
 
 
@@ -46,12 +44,13 @@ def cache_folder() -> Path:
 
 def fetch_jars(jars: Sequence[Jar], folder: Path) -> list[Path]:
     """The jars' files, each with the right checksum."""
-    if not all(jar.is_in(folder) for jar in jars):
+    if missing := [jar for jar in jars if not jar.is_in(folder)]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with (folder / "lock").open("w") as lock:
+            print(f"Fetching Apache Kafka into {folder}. This is done once.", file=sys.stderr)
+            with (folder / "lock").open("w") as lock, ThreadPoolExecutor(4) as pool:
                 fcntl.flock(lock, fcntl.LOCK_EX)  # whoever held it may have done the work
-                _download_all([jar for jar in jars if not jar.is_in(folder)], folder)
+                list(pool.map(lambda jar: _download(jar, folder), missing))
         except OSError as error:
             raise ShiftwatchError(
                 f"Kafka cannot be saved in {folder}: {error.strerror}. Point XDG_CACHE_HOME somewhere else."
@@ -59,33 +58,22 @@ def fetch_jars(jars: Sequence[Jar], folder: Path) -> list[Path]:
     return [folder / jar.path.name for jar in jars]
 
 
-def _download_all(jars: Sequence[Jar], folder: Path) -> None:
-    if jars:
-        print(f"Fetching Apache Kafka into {folder}. This is done once.", file=sys.stderr)
-        with ThreadPoolExecutor(4) as pool:  # the first failure cancels those that have not begun
-            list(pool.map(lambda jar: _download(jar, folder), jars))
-
-
 def _download(jar: Jar, folder: Path) -> None:
-    repository = os.environ.get(MIRROR_VARIABLE) or MAVEN_CENTRAL
-    if not re.fullmatch(r"(https?|file)://[^@]+", repository):
-        raise InputError(
-            f"{MIRROR_VARIABLE} must be an https://, http:// or file:// address, without a login."
-        )
-    for _ in range(_ATTEMPTS):
-        try:
-            with urllib.request.urlopen(f"{repository.rstrip('/')}/{jar.path}", timeout=_TIMEOUT_S) as reply:
-                data = reply.read(MAX_JAR_BYTES)
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            reason = str(getattr(error, "reason", error))
-            continue
-        if hashlib.sha256(data).hexdigest() == jar.sha256:
-            draft = folder / f"{jar.path.name}.part"
-            draft.write_bytes(data)
-            draft.replace(folder / jar.path.name)
-            return
-        reason = "what arrived has the wrong SHA-256 checksum"
-    raise ShiftwatchError(
-        f"{jar.path.name} cannot be fetched from {repository}: {reason}. "
-        f"Check the network, or name a mirror of Maven Central in {MIRROR_VARIABLE}."
-    )
+    import pooch
+    from requests import RequestException
+
+    repository, name = os.environ.get(MIRROR_VARIABLE) or MAVEN_CENTRAL, jar.path.name
+    if not re.fullmatch(r"https?://[^@]+", repository):
+        raise InputError(f"{MIRROR_VARIABLE} must be an https:// or http:// address, without a login.")
+    pooch.get_logger().setLevel(logging.ERROR)
+    address = f"{repository.rstrip('/')}/{jar.path.parent}/"
+    trusted = ssl.get_default_verify_paths()  # the system's authorities, as a company's proxy needs
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_S, verify=trusted.cafile or trusted.capath or True)
+    try:
+        pooch.Pooch(folder, address, {name: jar.sha256}, retry_if_failed=1).fetch(name, downloader=downloader)
+    except (RequestException, ValueError) as error:
+        reason = error if isinstance(error, RequestException) else "it has the wrong SHA-256 checksum"
+        raise ShiftwatchError(
+            f"{name} cannot be fetched from {repository}: {reason}. "
+            f"Check the network, or name a mirror of Maven Central in {MIRROR_VARIABLE}."
+        ) from None

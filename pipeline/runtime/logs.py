@@ -58,6 +58,7 @@ def start_logging(stage: str, deployment: str, as_json: bool, level: str = "info
     logging.captureWarnings(True)
     if level != "debug":
         logging.getLogger("librdkafka").setLevel(logging.CRITICAL)  # we say the same in our own words
+        logging.getLogger("httpx2").setLevel(logging.WARNING)  # it tells of every request
     # For a malformed request, aiohttp logs a traceback that quotes the request, token and all.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     sys.excepthook = _crashed

@@ -6,15 +6,14 @@ import lzma
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import pytest
 
 import shiftwatch
 from shiftwatch.detectors.model.file import decode_model
 from shiftwatch.detectors.times import SECOND_US, parse_time
-from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.pipeline.kafka.learning_topic import latest_learning
+from shiftwatch.topics.client.connection import Connection
 from tests.releases import record_deployment as learned
 from tests.releases.plant import FOLDER
 from tests.support.console import shifted_plant
@@ -105,46 +104,39 @@ def test_todays_agents_finish_the_incident_that_a_releases_agents_opened(release
         assert trail[0]["incident"] == opened.incident
 
 
-@contextmanager
-def restored(deployed, file):
-    """Put the recorded topics on the broker, point `deployed` at them, and give the plant's topic."""
-    topics, producer = (
-        json_lines(lzma.decompress(file.read_bytes()).decode()),
-        deployed.connection.producer({}),
-    )
+@pytest.fixture
+def restored(bootstrap, monkeypatch):
+    """Puts the recorded topics on the broker, has `Deployed` take their name, and gives the plant's topic."""
+    topics = json_lines(lzma.decompress((FOLDER / "ffa8094" / "learned.jsonl.xz").read_bytes()).decode())
+    names, connection = {topic["topic"] for topic in topics}, Connection(bootstrap)
+    producer, admin = connection.producer({}), connection.admin()
     for topic in topics:
-        create_topic(deployed.connection, topic["topic"], len(topic["partitions"]))
+        create_topic(connection, topic["topic"], len(topic["partitions"]))
         for partition, records in enumerate(topic["partitions"]):
             for _, *texts, _ in records:
                 key, value = (text and base64.b64decode(text) for text in texts)
                 producer.produce(topic["topic"], value, key, partition)
     assert producer.flush(60) == 0
-    (plant_topic,) = [topic["topic"] for topic in topics if topic["topic"].startswith("plant-")]
-    deployed.name = plant_topic.removeprefix("plant-")
-    deployed.flags[1] = f"--name={deployed.name}"
-    deployed.deployment = Deployment(deployed.connection, deployed.name)
-    deployed.topics = deployed.deployment.topics
-    try:
-        yield plant_topic
-    finally:
-        admin = deployed.connection.admin()
-        admin.delete_topics([plant_topic])[plant_topic].result(60)
+    (plant_topic,) = [name for name in names if name.startswith("plant-")]
+    monkeypatch.setattr("tests.support.deployment.unique_name", lambda: plant_topic.removeprefix("plant-"))
+    yield plant_topic
+    for deletion in admin.delete_topics(list(names & admin.list_topics(timeout=30).topics.keys())).values():
+        deletion.result(60)
 
 
-def test_a_deployment_that_learned_by_itself_goes_on_with_its_incident_and_its_shelf(bootstrap, tmp_path):
+def test_a_deployment_that_learned_by_itself_goes_on_with_its_incident_and_its_shelf(
+    bootstrap, tmp_path, restored
+):
     stopped, new = learned.STOPPED_AT_ROW, "pump2.flow"
     faults = {
         learned.FAULTY: range(stopped - 40, stopped + 300),
         learned.SHELVED: range(stopped + 50, stopped + 100),
         new: range(stopped + 600, stopped + 700),
     }
-    with (
-        Deployed(bootstrap, tmp_path, None) as deployed,
-        restored(deployed, FOLDER / "ffa8094" / "learned.jsonl.xz") as topic,
-    ):
+    with Deployed(bootstrap, tmp_path, None) as deployed:
         (opened,) = [alarm for alarm in deployed.alarms() if alarm.event == "opened"]
-        deployed.start("run", f"--topic={topic}", "--learn-for=30m", "--lateness=0", "--port=0")
-        deployed.send(topic, learned.messages(learned.plant(faults).part(stopped, stopped + 720)))
+        deployed.start("run", f"--topic={restored}", "--learn-for=30m", "--lateness=0", "--port=0")
+        deployed.send(restored, learned.messages(learned.plant(faults).part(stopped, stopped + 720)))
         alarms = deployed.alarms_until(START + stopped + 700)
 
         paged = first_pages(alarms)

@@ -1,30 +1,16 @@
 """Logins by token, under SASL's OAUTHBEARER: from an OpenID Connect provider, or signed for Amazon MSK."""
 
 import asyncio
-import base64
-import http.client
-import json
 import ssl
-import urllib.error
 import urllib.parse
-import urllib.request
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 
 _TIMEOUT_S = 10
-_MOST_REPLY_BYTES = 1 << 20
 _MSK_EXTRA = "Install shiftwatch with its extra: pip install 'shiftwatch[msk]'."
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would carry the client's secret to another host."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
 
 
 @dataclass(frozen=True)
@@ -45,8 +31,6 @@ class OidcLogin:
         )
 
     def properties(self) -> dict[str, Any]:
-        if self.authority and _client_version() < (2, 11):
-            raise InputError("https.ca.location needs confluent-kafka 2.11 or later. Upgrade that.")
         given = {
             "sasl.mechanism": "OAUTHBEARER",
             "sasl.oauthbearer.method": "oidc",
@@ -60,24 +44,28 @@ class OidcLogin:
         return {name: str(value) for name, value in given.items() if value}
 
     def token(self) -> str:
+        import httpx2
+
         form = {"grant_type": "client_credentials"} | ({"scope": self.scope} if self.scope else {})
-        login = base64.b64encode(f"{self.client_id}:{self.client_secret}".encode()).decode()
-        headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
-        request = urllib.request.Request(self.endpoint, urllib.parse.urlencode(form).encode(), headers)
         place = f"The token endpoint at {urllib.parse.urlsplit(self.endpoint).netloc}"
         try:
-            https = urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=self.authority))
-            with urllib.request.build_opener(https, _NoRedirects).open(request, timeout=_TIMEOUT_S) as reply:
-                token = json.loads(reply.read(_MOST_REPLY_BYTES))["access_token"]
-        except urllib.error.HTTPError as error:
-            error.close()
+            reply = httpx2.post(
+                self.endpoint,
+                data=form,
+                auth=(self.client_id, self.client_secret),
+                headers={"Accept": "application/json"},
+                verify=ssl.create_default_context(cafile=self.authority),
+                timeout=_TIMEOUT_S,
+            )
+            token = reply.raise_for_status().json()["access_token"]
+        except httpx2.HTTPStatusError as error:
             raise ShiftwatchError(
-                f"{place} answered {error.code} for client {self.client_id!r}. Check its path, and "
-                "sasl.oauthbearer.client.id, .client.secret and .scope."
+                f"{place} answered {error.response.status_code} for client {self.client_id!r}. Check its "
+                "path, and sasl.oauthbearer.client.id, .client.secret and .scope."
             ) from None
-        except (OSError, http.client.HTTPException) as error:
+        except (OSError, httpx2.RequestError, httpx2.InvalidURL) as error:
             raise ShiftwatchError(
-                f"{place} cannot be reached: {getattr(error, 'reason', error)}. Check "
+                f"{place} cannot be reached: {error}. Check "
                 "sasl.oauthbearer.token.endpoint.url, and https.ca.location for a private authority."
             ) from None
         except (ValueError, KeyError, TypeError, RecursionError):
@@ -104,9 +92,6 @@ class MskIamLogin:
         )
 
     def properties(self) -> dict[str, Any]:
-        # Earlier ones renew a token only while they are polled, and some of our clients never are.
-        if _client_version() < (2, 13):
-            raise InputError(f"MSK's IAM needs confluent-kafka 2.13 or later. {_MSK_EXTRA}")
         return {"sasl.mechanism": "OAUTHBEARER", "oauth_cb": lambda _: self._signed()}
 
     def token(self) -> str:
@@ -131,10 +116,6 @@ class MskIamLogin:
                 f"AWS credentials cannot be used: {cause}. Set AWS_PROFILE, or give the machine a role."
             ) from None
         return token, expires_ms / 1_000
-
-
-def _client_version() -> tuple[int, ...]:
-    return tuple(map(int, version("confluent-kafka").split(".")[:2]))
 
 
 def faust_token_provider(login: OidcLogin | MskIamLogin) -> Any:

@@ -94,7 +94,7 @@ def test_with_a_failing_docker_and_no_java_it_runs_in_one_process_and_says_why(t
     docker.write_text('#!/bin/sh\n[ "$1" != run ] || { echo "docker: Error: no such image"; exit 125; }\n')
     docker.chmod(0o755)
     # With no cache and an empty mirror, even a Java that `make test` installed has no Kafka to run.
-    nothing = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path, "SHIFTWATCH_MAVEN_URL": tmp_path.as_uri()}
+    nothing = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path, "SHIFTWATCH_MAVEN_URL": "nowhere"}
     done = shiftwatch("demo", env={"PATH": tmp_path, **nothing})
     assert "no such image" in done.stderr
     assert "in one process" in done.stdout

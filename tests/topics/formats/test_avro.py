@@ -70,7 +70,7 @@ class Answer(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr(registry, "RETRY_PAUSES_S", (0, 0))
+    monkeypatch.setattr(registry, "RETRY_WAIT_MS", 0)
     registry.registry_at.cache_clear()
     with StandIn() as stand_in:
         threading.Thread(target=stand_in.serve_forever, args=(0.01,)).start()
@@ -140,7 +140,7 @@ def test_each_schema_is_fetched_once_and_may_evolve(server):
 
 
 def test_references_are_followed(server):
-    server.entries["/subjects/a%2Fb/versions/2"] = {"schema": json.dumps(AVRO_SCHEMA)}
+    server.entries["/subjects/a%2Fb/versions/2?deleted=true"] = {"schema": json.dumps(AVRO_SCHEMA)}
     references = [{"name": "Sample", "subject": "a/b", "version": 2}]
     server.entries["/schemas/ids/8"] = {
         "schema": json.dumps(record_of(data="Sample")),
@@ -176,6 +176,20 @@ def test_registry_that_is_down_rejects_no_message(server):
     with pytest.raises(registry.RegistryUnavailableError, match="does not answer"):
         decode(framed(7, RECORD), schema_registry=server.url)
     assert values(framed(7, RECORD), schema_registry=server.url) == {"a": 1.5}
+
+
+def test_registry_that_nobody_serves_is_an_outage(server):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(registry.RegistryUnavailableError, match="does not answer"):
+        decode(framed(7, RECORD), schema_registry=server.url)
+
+
+@pytest.mark.parametrize("answer", ["<html>", ["a"], {"hello": 1}, {"schema": 5}])
+def test_server_that_is_no_registry_rejects_no_message(server, answer):
+    server.entries["/schemas/ids/7"] = answer
+    with pytest.raises(ShiftwatchError, match="does not answer as a Schema Registry does"):
+        decode(framed(7, RECORD), schema_registry=server.url)
 
 
 def test_password_is_sent_and_never_shown(server):
@@ -227,7 +241,7 @@ def test_record_may_be_an_envelope(saved):
 def test_protobuf_is_read_with_its_imports_and_a_zero_is_a_reading(server, places):
     (imported, status), (_, own) = PROTOBUF_FILES
     references = [{"name": imported, "subject": "s", "version": 1}]
-    server.entries["/subjects/s/versions/1?format=serialized"] = {"schema": status}
+    server.entries["/subjects/s/versions/1?deleted=true&format=serialized"] = {"schema": status}
     server.entries["/schemas/ids/8"] = {
         "schema": "syntax",
         "schemaType": "PROTOBUF",

@@ -1,26 +1,27 @@
-"""A client of Confluent's Schema Registry. The password in its address never reaches a message or a log."""
+"""Schemas from a Schema Registry. The password in its address never reaches a message or a log."""
 
-import base64
+import ssl
 import time
-from functools import cache
-from typing import Any, TypeAlias
-from urllib.parse import quote, unquote, urlsplit
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TYPE_CHECKING, TypeAlias
+from urllib.parse import unquote, urlsplit
 from uuid import UUID
 
-import msgspec
-
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
-from shiftwatch.topics.formats.limits import MAX_MESSAGE_BYTES
 from shiftwatch.topics.formats.schemas.avro import AvroSchema
 from shiftwatch.topics.formats.schemas.protobuf import ProtobufSchema
 from shiftwatch.topics.values.outcomes import Malformed
 
-RETRY_PAUSES_S = (0.2, 1.0, 3.0)
+if TYPE_CHECKING:
+    from confluent_kafka.schema_registry import Schema as Entry
+
+RETRY_WAIT_MS = 500  # at most, before the first of three retries. It doubles for each of the others.
 _TIMEOUT_S = 5.0
 _REFUSAL_KEPT_S = 60.0
 _MOST_REFUSALS = 10_000
 _MOST_REFERENCES = 100
-_COMPILED = "format=serialized"
+_COMPILED = "serialized"
 _LAST_ID = 2**31 - 1
 _NOT_FOUND = (40401, 40402, 40403, 40404, 40406)  # the subject, the version, the schema; or deleted
 
@@ -29,22 +30,6 @@ Schema: TypeAlias = AvroSchema | ProtobufSchema
 
 class RegistryUnavailableError(ShiftwatchError):
     """The registry does not answer. The same messages can be decoded again when it is back."""
-
-
-class _Reference(msgspec.Struct, frozen=True):
-    subject: str
-    version: int
-    name: str = ""
-
-
-class _Entry(msgspec.Struct, rename="camel"):
-    schema: str
-    schema_type: str | None = None
-    references: list[_Reference] | None = None
-
-
-class _Refusal(msgspec.Struct):
-    error_code: int = 0
 
 
 class Registry:
@@ -62,7 +47,18 @@ class Registry:
             )
         login, _, host = parts.netloc.rpartition("@")
         self._address = f"{parts.scheme}://{host}{parts.path.rstrip('/')}"
-        self._login = base64.b64encode(unquote(login).encode()).decode()
+        # It takes a while to import, and most plants have no registry.
+        from confluent_kafka.schema_registry import SchemaRegistryClient
+
+        trusted = ssl.get_default_verify_paths()  # the system's authorities, and not the client's own list
+        settings = {
+            "url": self._address,
+            "ssl.ca.location": trusted.cafile or trusted.capath,
+            "timeout": _TIMEOUT_S,
+            "retries.wait.ms": RETRY_WAIT_MS,
+        }
+        user, _, password = map(unquote, login.partition(":"))
+        self._client = SchemaRegistryClient(settings | {"basic.auth.user.info": f"{user}:{password}"})
         self._schemas: dict[int | UUID, Schema | None] = {}
         self._refusals: dict[int | UUID, tuple[float, str]] = {}
 
@@ -89,86 +85,75 @@ class Registry:
     def _load(self, schema_id: int | UUID) -> Schema | None:
         if isinstance(schema_id, int) and schema_id > _LAST_ID:
             raise Malformed("no schema has such an id")  # a registry would answer as to a wrong address
-        path = f"/schemas/{'ids' if isinstance(schema_id, int) else 'guids'}/{schema_id}"
-        entry = self._get(path)
+        if isinstance(schema_id, int):
+            fetch = partial(self._client.get_schema, schema_id)
+        else:
+            fetch = partial(self._client.get_schema_by_guid, str(schema_id))
+        entry = self._get(fetch)
         if entry.schema_type == "JSON":
             return None
         if entry.schema_type == "PROTOBUF":
-            compiled = self._get(f"{path}?{_COMPILED}").schema
-            return ProtobufSchema([*self._referred(entry, set(), [_COMPILED]), ("message", compiled)])
+            compiled = self._get(partial(fetch, fmt=_COMPILED)).schema_str or ""
+            return ProtobufSchema([*self._referred(entry, set(), _COMPILED), ("message", compiled)])
         if entry.schema_type not in (None, "AVRO"):
             raise Malformed("it is neither Avro, Protobuf nor JSON")
-        return AvroSchema(
-            entry.schema.encode(), [text.encode() for _, text in self._referred(entry, set(), [])]
-        )
+        referred = [text.encode() for _, text in self._referred(entry, set(), None)]
+        return AvroSchema((entry.schema_str or "").encode(), referred)
 
-    def _referred(self, entry: _Entry, seen: set[_Reference], query: list[str]) -> list[tuple[str, str]]:
+    def _referred(
+        self, entry: "Entry", seen: set[tuple[str, int]], form: str | None
+    ) -> list[tuple[str, str]]:
         """The name and text of each schema that it needs, each after those that it needs in turn."""
         texts: list[tuple[str, str]] = []
         for reference in entry.references or ():
-            if reference not in seen:
-                seen.add(reference)
+            if (key := (reference.subject or "", reference.version or 0)) not in seen:
+                seen.add(key)
                 if len(seen) > _MOST_REFERENCES:
                     raise Malformed(f"it refers to more than {_MOST_REFERENCES} others")
-                path = f"/subjects/{quote(reference.subject, safe='')}/versions/{reference.version}"
-                try:
-                    found = self._get("?".join([path, *query]))
-                except Malformed:  # a version that has been soft-deleted still serves old messages
-                    found = self._get(f"{path}?{'&'.join([*query, 'deleted=true'])}")
-                texts += [*self._referred(found, seen, query), (reference.name, found.schema)]
+                found = self._get(partial(self._version, *key, form))
+                texts += [*self._referred(found, seen, form), (reference.name or "", found.schema_str or "")]
         return texts
 
-    def _get(self, path: str) -> _Entry:
-        status, body = self._ask_patiently(path)
+    def _version(self, subject: str, version: int, form: str | None) -> "Entry":
+        """A version that has been soft-deleted still serves old messages."""
+        return self._client.get_version(subject, version, deleted=True, fmt=form).schema
+
+    def _get(self, fetch: "Callable[[], Entry]") -> "Entry":
+        """Sorts each failure into the message's fault, an outage and a mistake in the settings."""
+        from confluent_kafka.schema_registry.error import SchemaRegistryError
+        from httpx2 import RequestError
+
+        # Its cache would answer with a schema's text where the compiled one is asked for.
+        self._client.clear_caches()  # type: ignore[no-untyped-call]
+        try:
+            if isinstance((entry := fetch()).schema_str, str):
+                return entry
+            status = 200
+        except (ValueError, TypeError, AttributeError):  # its answer is not the JSON of a schema
+            status = 200
+        except RequestError as error:
+            raise self._unavailable(str(error) or type(error).__name__) from None
+        except SchemaRegistryError as error:
+            status = error.http_status_code
+            if status == 404 and error.error_code in _NOT_FOUND:
+                raise Malformed("the Schema Registry does not have it") from None
+        if status >= 500 or status in (408, 429):
+            raise self._unavailable(f"HTTP {status}")
         if status in (401, 403):
             raise ShiftwatchError(
                 f"The Schema Registry at {self._address} refuses the login (HTTP {status}). "
                 "Give it as https://USER:PASSWORD@HOST in SHIFTWATCH_SCHEMA_REGISTRY."
             )
-        try:
-            if status == 200:
-                return msgspec.json.decode(body, type=_Entry)
-            if status == 404 and msgspec.json.decode(body, type=_Refusal).error_code in _NOT_FOUND:
-                raise Malformed("the Schema Registry does not have it")
-        except (msgspec.DecodeError, UnicodeDecodeError):
-            pass
         raise ShiftwatchError(
             f"{self._address} does not answer as a Schema Registry does (HTTP {status}). "
             "Check --schema-registry."
         )
 
-    def _ask_patiently(self, path: str) -> tuple[int, bytes]:
-        from http.client import HTTPException
-
-        for pause_s in (0, *RETRY_PAUSES_S):
-            time.sleep(pause_s)
-            try:
-                status, body = self._ask(path)
-            except (OSError, HTTPException, UnicodeError) as error:
-                trouble = str(getattr(error, "reason", None) or error)
-                continue
-            if status < 500 and status not in (408, 429):
-                return status, body
-            trouble = f"HTTP {status}"
-        raise RegistryUnavailableError(
+    def _unavailable(self, trouble: str) -> RegistryUnavailableError:
+        return RegistryUnavailableError(
             f"The Schema Registry at {self._address} does not answer: {trouble}. "
             "Check --schema-registry, or try again when it is back."
         )
-
-    def _ask(self, path: str) -> tuple[int, bytes]:
-        from urllib.error import HTTPError
-        from urllib.request import Request, urlopen
-
-        request = Request(self._address + path, headers={"Accept": "application/json"})
-        if self._login:
-            request.add_unredirected_header("Authorization", f"Basic {self._login}")
-        answer: Any
-        try:
-            answer = urlopen(request, timeout=_TIMEOUT_S)
-        except HTTPError as error:
-            answer = error
-        with answer:
-            return answer.status, answer.read(MAX_MESSAGE_BYTES)
 
 
 @cache

@@ -191,6 +191,14 @@ def test_dashes_under_the_header_are_no_tick(read):
     assert read("a,b\n-,-\n1.5,2\n") == [("a", 0, 1.5), ("b", 0, 2)]
 
 
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+@pytest.mark.parametrize("name", ["°C", "µS/cm", "Débit m³/h", "Coût €", "± é", "Größe"])
+def test_a_name_reads_the_same_in_each_encoding(read, name, encoding):
+    assert read(f"time,{name}\n{T0},1\n".encode(encoding))[0][0] == name
+
+
 def test_names_survive_legacy_encodings(read, capsys):
     assert read(f"time,Förderband °C\n{T0},1\n".encode("cp1252"))[0][0] == "Förderband °C"
     russian = f"time,Давление\n{T0},1\n".encode("cp1251")
