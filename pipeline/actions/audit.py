@@ -126,7 +126,7 @@ class KeptTrail:
         return self._trail
 
 
-class Incident(IncidentRecord, frozen=True, kw_only=True):
+class AnsweredIncident(IncidentRecord, frozen=True, kw_only=True):
     acknowledged: bool  # since it last paged
     acknowledgements: tuple[ActionRecord, ...]
     label: str | None = None  # real or false, as an operator last said
@@ -142,7 +142,7 @@ class Acknowledgements:
             elif record.kind == "acknowledge" and record.state == "done":
                 self._by_incident.setdefault(record.incident, []).append(record)
 
-    def added_to(self, incident: IncidentRecord) -> Incident:
+    def added_to(self, incident: IncidentRecord) -> AnsweredIncident:
         records = tuple(self._by_incident.get(incident.id, ()))
         # The release recorded no page. Its incidents paged again only when a sensor joined.
         released = [record for record in records if record.page is None]
@@ -150,7 +150,7 @@ class Acknowledgements:
         acknowledged = any(record.page == incident.page for record in records) or (
             bool(released) and all(sensor.name in seen for sensor in incident.sensors)
         )
-        return Incident(
+        return AnsweredIncident(
             **msgspec.structs.asdict(incident),
             acknowledged=acknowledged,
             acknowledgements=records,

@@ -59,9 +59,9 @@ def evaluate(
     from shiftwatch.detectors.monitoring.monitor import Monitor
     from shiftwatch.detectors.times import parse_duration
     from shiftwatch.pipeline.learning.labels import faults_confirmed
-    from shiftwatch.pipeline.recordings.faults import check_inside, faults_given, faults_labelled
     from shiftwatch.pipeline.recordings.recording import open_recording
     from shiftwatch.pipeline.runtime.files import load_model
+    from shiftwatch.pipeline.scanning.faults import check_inside, faults_given, faults_labelled
 
     if (labels is not None) + bool(fault) + bool(actions) + no_faults != 1:
         raise InputError(
@@ -93,7 +93,7 @@ def _print_json(scored: "Score", model: "Model") -> None:
     import json
 
     from shiftwatch.detectors.model.overrides import FOREVER
-    from shiftwatch.pipeline.recordings.faults import time_of_tick
+    from shiftwatch.pipeline.scanning.faults import time_of_tick
 
     def seconds(ticks: int | None) -> float | None:
         return None if ticks is None else ticks * model.grid.tick_us / 1e6
@@ -121,7 +121,7 @@ def _print_json(scored: "Score", model: "Model") -> None:
 def _print_text(scored: "Score", model: "Model") -> None:
     from shiftwatch.detectors.times import format_duration
     from shiftwatch.pipeline.cli.printing import print_table
-    from shiftwatch.pipeline.recordings.faults import time_of_tick
+    from shiftwatch.pipeline.scanning.faults import time_of_tick
     from shiftwatch.wording import counted, listed
 
     def lasting(ticks: float) -> str:

@@ -153,7 +153,7 @@ def _run_flags(
 def _print_result(model: "Model", ticks: int, output: Path, run_flags: list[str]) -> None:
     from shiftwatch.detectors.times import format_duration
     from shiftwatch.pipeline.cli.printing import print_table
-    from shiftwatch.pipeline.recordings.describing import model_facts
+    from shiftwatch.pipeline.inspecting.model_text import model_facts
 
     path = plain(shlex.quote(str(output)))
     length = f"{counted(ticks, 'tick')} ({format_duration(ticks * model.grid.tick_us)})"

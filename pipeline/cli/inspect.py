@@ -15,7 +15,7 @@ from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags
 
 if TYPE_CHECKING:
     from shiftwatch.detectors.model.model import Model
-    from shiftwatch.pipeline.recordings.describing import Rows
+    from shiftwatch.pipeline.inspecting.model_text import Rows
     from shiftwatch.pipeline.recordings.recording import Recording
 
 _SENSORS_SHOWN = 60
@@ -79,8 +79,8 @@ def inspect(
 
 def _print_recording(recording: "Recording", readings: bool, at_most: int | None, as_json: bool) -> None:
     from shiftwatch.pipeline.cli.printing import print_table
-    from shiftwatch.pipeline.recordings.describing import reading_lines, recording_facts, sensor_facts
-    from shiftwatch.pipeline.recordings.inspection import facts_of_recording
+    from shiftwatch.pipeline.inspecting.as_json import facts_of_recording
+    from shiftwatch.pipeline.inspecting.recording_text import reading_lines, recording_facts, sensor_facts
     from shiftwatch.pipeline.recordings.overview import overview_of
 
     if readings:
@@ -96,8 +96,8 @@ def _print_recording(recording: "Recording", readings: bool, at_most: int | None
 
 def _print_model(model: "Model", at_most: int | None, as_json: bool) -> None:
     from shiftwatch.pipeline.cli.printing import print_table
-    from shiftwatch.pipeline.recordings.describing import model_facts, model_sensor_facts
-    from shiftwatch.pipeline.recordings.inspection import facts_of_model
+    from shiftwatch.pipeline.inspecting.as_json import facts_of_model
+    from shiftwatch.pipeline.inspecting.model_text import model_facts, model_sensor_facts
 
     if as_json:
         _print_json(facts_of_model(model))

@@ -55,11 +55,11 @@ def scan(
     from shiftwatch.detectors.incidents.tracker import AssetTracker
     from shiftwatch.pipeline.cli.printing import check_outputs, print_alarm, say_written
     from shiftwatch.pipeline.recordings.recording import open_recording
-    from shiftwatch.pipeline.recordings.scanning import scan_blocks, threads_for
-    from shiftwatch.pipeline.recordings.score_table import score_frames
     from shiftwatch.pipeline.recordings.source import progress_bar
     from shiftwatch.pipeline.recordings.writer import save_table, writer_for
     from shiftwatch.pipeline.runtime.files import load_model
+    from shiftwatch.pipeline.scanning.score_table import score_frames
+    from shiftwatch.pipeline.scanning.threads import scan_blocks, threads_for
 
     if bool(model_file) == (learn_for is not None):
         raise InputError(

@@ -12,7 +12,7 @@ from aiohttp import web
 from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.times import parse_duration
-from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, Incident, KeptTrail
+from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, AnsweredIncident, KeptTrail
 from shiftwatch.pipeline.actions.requests import ActionRequest, Rollback
 from shiftwatch.pipeline.actions.service import ActionService
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
@@ -26,11 +26,11 @@ from shiftwatch.pipeline.console.model_summary import model_summary
 from shiftwatch.pipeline.console.overview import OUT_OF_TOUCH_S, overview
 from shiftwatch.pipeline.console.queries import number_in, page_of, search_in, word_in, zone_in
 from shiftwatch.pipeline.console.scope import Scope
+from shiftwatch.pipeline.console.sensor_list import SensorList, State
 from shiftwatch.pipeline.console.trace_cache import TraceCache
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.history.load import load_of
 from shiftwatch.pipeline.history.present import at_present
-from shiftwatch.pipeline.history.sensor_list import SensorList, State
 from shiftwatch.pipeline.history.traces import (
     SENSORS_AT_ONCE,
     Span,
@@ -221,13 +221,13 @@ class Api:
             self._agent.follower.actions, self._agent.deployment.plan, self._agent.core.last_tick
         )
 
-    async def _incident(self, request: web.Request) -> Incident:
+    async def _incident(self, request: web.Request) -> AnsweredIncident:
         incident = (await self.history_follower.read()).incidents.get(request.match_info["id"])
         if incident is None:
             raise NotFoundError(f"This deployment has no incident {quoted(request.match_info['id'])}.")
         return self._shown()(incident)
 
-    def _shown(self) -> Callable[[IncidentRecord], Incident]:
+    def _shown(self) -> Callable[[IncidentRecord], AnsweredIncident]:
         acknowledgements, core = Acknowledgements(self._trail()), self._agent.core
         return lambda incident: acknowledgements.added_to(at_present(incident, core.model, core.tracker))
 

@@ -9,8 +9,8 @@ import numpy as np
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.pipeline.console.scope import Scope
+from shiftwatch.pipeline.console.sensor_list import SensorList
 from shiftwatch.pipeline.history.incidents import IncidentRecord
-from shiftwatch.pipeline.history.sensor_list import SensorList
 
 TILES = 48
 _LABELS = 50

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from shiftwatch.detectors.times import SECOND_US, parse_time
-from shiftwatch.pipeline.actions.audit import ActionRecord, Incident
+from shiftwatch.pipeline.actions.audit import ActionRecord, AnsweredIncident
 from shiftwatch.pipeline.console.finding import TrailIndex
 from shiftwatch.pipeline.runtime.spreadsheets import without_formulas
 from shiftwatch.wording import plain
@@ -17,7 +17,7 @@ _ACTION_COLUMNS = "action written kind state by note from until sensor offset in
 _ACTION_COLUMNS += " asset label duration_s written_utc from_utc until_utc"
 
 
-def incidents_csv(incidents: Iterable[Incident], trail: Sequence[ActionRecord]) -> bytes:
+def incidents_csv(incidents: Iterable[AnsweredIncident], trail: Sequence[ActionRecord]) -> bytes:
     """A row for each sensor of each incident."""
     rows: list[Sequence[str | float | None]] = []
     noted = TrailIndex([record for record in trail if record.note or record.undone_by])

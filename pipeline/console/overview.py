@@ -10,15 +10,15 @@ from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import CHANGES
 from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
-from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, Incident, paused_sensors
+from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, AnsweredIncident, paused_sensors
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
 from shiftwatch.pipeline.console.scope import Scope
+from shiftwatch.pipeline.console.sensor_list import silent_since
 from shiftwatch.pipeline.health.learning import LearningStatus
 from shiftwatch.pipeline.health.status import Problem, Status
-from shiftwatch.pipeline.history.envelope import Envelope, Series
+from shiftwatch.pipeline.history.downsampling import Downsampler, Series
 from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.pipeline.history.present import at_present
-from shiftwatch.pipeline.history.sensor_list import silent_since
 from shiftwatch.pipeline.kafka.deployment import now_ms
 from shiftwatch.pipeline.report.timeline import peaks
 from shiftwatch.topics.records.checkpoints import GlobalCheckpoint
@@ -56,7 +56,7 @@ class Health(msgspec.Struct, frozen=True):
 
 class Listing(msgspec.Struct, frozen=True):
     total: int
-    items: tuple[Incident, ...]  # the first few
+    items: tuple[AnsweredIncident, ...]  # the first few
 
 
 class Overview(msgspec.Struct, frozen=True, kw_only=True):
@@ -81,7 +81,7 @@ class Overview(msgspec.Struct, frozen=True, kw_only=True):
     elsewhere: int  # open incidents outside the scope
     in_scope: int  # sensors
     silent: dict[str, str]  # sensors that notices have named, and since when
-    incidents: tuple[Incident, ...]  # the latest in the scope, newest first
+    incidents: tuple[AnsweredIncident, ...]  # the latest in the scope, newest first
     in_force: tuple[ActionRecord, ...]
     health: Health
     learning: tuple[str, ...]  # sentences on a round that is under way or has failed, and on staleness
@@ -101,7 +101,7 @@ def overview(
     acknowledgements = Acknowledgements(trail)
     latest = islice(filter(scope.has, islice(reversed(history.incidents.values()), _LOOKED_AT)), _INCIDENTS)
 
-    def rows(incidents: Iterable[IncidentRecord]) -> tuple[Incident, ...]:
+    def rows(incidents: Iterable[IncidentRecord]) -> tuple[AnsweredIncident, ...]:
         return tuple(
             acknowledgements.added_to(at_present(each, model, core.tracker).brief()) for each in incidents
         )
@@ -186,10 +186,10 @@ def _learning(learning: LearningStatus) -> tuple[str, ...]:
 
 
 def _recent(state: GlobalCheckpoint, model: Model) -> Series:
-    envelope = Envelope(model.grid.tick_us, _POINTS)
+    downsampler = Downsampler(model.grid.tick_us, _POINTS)
     if state.recent_ticks is not None and state.recent_statistics is not None:
-        envelope.add(model.grid.time_of(state.recent_ticks), state.recent_statistics)
-    return peaks(envelope.series(), model)
+        downsampler.add(model.grid.time_of(state.recent_ticks), state.recent_statistics)
+    return peaks(downsampler.series(), model)
 
 
 def _leaders(state: GlobalCheckpoint, model: Model) -> tuple[Leader, ...]:

@@ -11,7 +11,7 @@ from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
 from shiftwatch.pipeline.console.kafka_executor import KafkaExecutor
-from shiftwatch.pipeline.history.envelope import Envelope, milliseconds
+from shiftwatch.pipeline.history.downsampling import Downsampler, milliseconds
 from shiftwatch.pipeline.history.readings import CUT_SHORT, POINTS, ReadingsReader
 from shiftwatch.pipeline.history.traces import Adjustment, Span, Trace, Traces
 from shiftwatch.pipeline.history.tracing import SensorScorer, Tracing, has_expected_values, score_gathered
@@ -115,7 +115,7 @@ class TraceCache:
         }
         read = Span(span.start - _RUN_UP_TICKS * bool(scored), span.stop)
         points, grid = read.stop - read.start if scored else POINTS, plan.grid
-        gathered = {name: Envelope(grid.tick_us, points, grid.lead_us) for name in names}
+        gathered = {name: Downsampler(grid.tick_us, points, grid.lead_us) for name in names}
         others = {e.model for e, start, stop in plan.spans() if start < read.stop and read.start < stop}
         models = [model, *map(self._room.model, sorted(others - {model.id}))]
         note = self._reader.gather(models, gathered, read, shares)

@@ -17,7 +17,7 @@ import numpy as np
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
-from shiftwatch.pipeline.history.envelope import Envelope, Series
+from shiftwatch.pipeline.history.downsampling import Downsampler, Series
 from shiftwatch.pipeline.history.traces import Span
 from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.topics.records.codecs import ForeignRecordError
@@ -56,12 +56,12 @@ class _Gatherer:
     start_us: int
     stop_us: int
     tick_us: int
-    envelopes: dict[str, dict[int, Envelope]] = field(default_factory=dict)  # by model and slot
+    downsamplers: dict[str, dict[int, Downsampler]] = field(default_factory=dict)  # by model and slot
     held: dict[str, list[Readings]] = field(default_factory=lambda: defaultdict(list))
 
     def take(self, part: Readings | Rows) -> None:
         model = part.epoch.model
-        if model not in self.envelopes:
+        if model not in self.downsamplers:
             return
         if isinstance(part, Readings):
             self.held[model].append(part)
@@ -70,9 +70,9 @@ class _Gatherer:
             return
         times_us = part.ticks * self.tick_us
         rows = slice(*np.searchsorted(times_us, (self.start_us, self.stop_us)))
-        for slot, envelope in self.envelopes[model].items():
+        for slot, downsampler in self.downsamplers[model].items():
             if 0 <= slot - part.first_slot < part.values.shape[1]:
-                envelope.add(times_us[rows], part.values[rows, slot - part.first_slot])
+                downsampler.add(times_us[rows], part.values[rows, slot - part.first_slot])
 
     def flush(self) -> None:
         for model, parts in self.held.items():
@@ -80,10 +80,10 @@ class _Gatherer:
                 np.concatenate([getattr(part, column) for part in parts])
                 for column in ("slots", "times_us", "values")
             )
-            for slot, envelope in self.envelopes[model].items():
+            for slot, downsampler in self.downsamplers[model].items():
                 own = np.flatnonzero(slots == slot)
                 own = own[(times_us[own] >= self.start_us) & (times_us[own] < self.stop_us)]
-                envelope.add(times_us[own], values[own])
+                downsampler.add(times_us[own], values[own])
         self.held.clear()
 
 
@@ -99,14 +99,14 @@ class ReadingsReader:
 
     def find(self, models: Iterable[Model], names: Sequence[str], span: Span) -> Found:
         grid = self._deployment.plan.grid
-        envelopes = {name: Envelope(grid.tick_us, POINTS, grid.lead_us) for name in names}
-        note = self.gather(models, envelopes, span)
-        return Found([envelopes[name].series() for name in names], note, self._cost_bytes)
+        downsamplers = {name: Downsampler(grid.tick_us, POINTS, grid.lead_us) for name in names}
+        note = self.gather(models, downsamplers, span)
+        return Found([downsamplers[name].series() for name in names], note, self._cost_bytes)
 
     def gather(
-        self, models: Iterable[Model], envelopes: Mapping[str, Envelope], span: Span, shares: int = 1
+        self, models: Iterable[Model], downsamplers: Mapping[str, Downsampler], span: Span, shares: int = 1
     ) -> str:
-        """Add each sensor's readings to its envelope, and return a note on any that are left out.
+        """Add each sensor's readings to its downsampler, and return a note on any that are left out.
 
         `models` are those that held during `span`: each has its own places for the sensors.
         `shares` is the number of searches that share one request's limits.
@@ -120,10 +120,10 @@ class ReadingsReader:
         for model in models:
             for partition in range(plan.partitions):
                 owned = model.owned(partition, plan.partitions)
-                for name, envelope in envelopes.items():
+                for name, downsampler in downsamplers.items():
                     if (sensor := model.index.get(name, -1)) in owned:
-                        slots = gatherers[partition].envelopes.setdefault(model.id, {})
-                        slots[sensor - owned.start] = envelope
+                        slots = gatherers[partition].downsamplers.setdefault(model.id, {})
+                        slots[sensor - owned.start] = downsampler
         notes = set()
         for partition, gatherer in gatherers.items():
             notes |= set(

@@ -7,7 +7,7 @@ import msgspec
 
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.history.envelope import Series, milliseconds
+from shiftwatch.pipeline.history.downsampling import Series, milliseconds
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 
 View: TypeAlias = Literal["alarm", "whole", "latest"]

@@ -11,7 +11,7 @@ from shiftwatch.detectors.model.scheme import ShowsBands
 from shiftwatch.detectors.monitoring.scores import Scorer, Scores
 from shiftwatch.detectors.plant.tables import Tables
 from shiftwatch.detectors.ticks import TickBlock
-from shiftwatch.pipeline.history.envelope import Envelope
+from shiftwatch.pipeline.history.downsampling import Downsampler
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.history.traces import Expected, Span, Trace
 
@@ -52,8 +52,8 @@ class Tracing:
     def __init__(self, model: Model, name: str, span: Span, points: int, alone: bool) -> None:
         self.name, self.span, self.alone, self._model = name, span, alone, model
         grid = model.grid
-        self.readings = Envelope(grid.tick_us, points, grid.lead_us)
-        self._judged, *self._band = (Envelope(grid.tick_us, points) for _ in range(4))
+        self.readings = Downsampler(grid.tick_us, points, grid.lead_us)
+        self._judged, *self._band = (Downsampler(grid.tick_us, points) for _ in range(4))
         self._derived = False
 
     def take(self, scores: Scores, block: TickBlock) -> None:
@@ -62,8 +62,8 @@ class Tracing:
         times_us, value = self._model.grid.time_of(scores.ticks[rows]), scores.value[rows, 0]
         band = np.array([column[rows, 0] for column in (scores.expected, scores.low, scores.high)])
         known = np.isfinite(band).all(axis=0) & np.isfinite(value)
-        for envelope, column in zip((self._judged, *self._band), (value, *band), strict=True):
-            envelope.add(times_us[known], column[known])
+        for downsampler, column in zip((self._judged, *self._band), (value, *band), strict=True):
+            downsampler.add(times_us[known], column[known])
         self._derived |= bool((abs(value - block.values[rows, 0]) > band[2] - band[1])[known].any())
 
     def trace(self) -> Trace:
@@ -83,7 +83,7 @@ def score_gathered(
     tracing: Tracing,
     scorer: SensorScorer,
     model: Model,
-    gathered: Mapping[str, Envelope],
+    gathered: Mapping[str, Downsampler],
     overrides: Sequence[Override],
 ) -> None:
     """`gathered` has a point for each tick of each of the scorer's inputs, by name."""

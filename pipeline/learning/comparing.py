@@ -9,7 +9,7 @@ from shiftwatch.detectors.model.differences import Differences, differences
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.times import format_time
 from shiftwatch.pipeline.recordings.recording import Recording
-from shiftwatch.pipeline.recordings.scanning import scan_blocks, threads_for
+from shiftwatch.pipeline.scanning.threads import scan_blocks, threads_for
 
 
 class Found(msgspec.Struct, frozen=True):

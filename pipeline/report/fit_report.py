@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.monitor import Monitor
-from shiftwatch.pipeline.history.envelope import Envelope, Series
+from shiftwatch.pipeline.history.downsampling import Downsampler, Series
 from shiftwatch.pipeline.recordings.tick_table import Excerpt
 from shiftwatch.pipeline.report.page import write_page
 from shiftwatch.pipeline.report.timeline import Timeline, TimelineData
@@ -75,10 +75,13 @@ def _drawn(model: Model, baseline: Excerpt) -> Iterator[tuple[int, Series]]:
         seen[treatment] += 1
     chosen = np.argsort(places, kind="stable")[:MAX_DRAWN].tolist()
     points = min(_MOST_POINTS, _POINTS_IN_ALL // len(chosen))
-    envelopes = [Envelope(model.grid.tick_us, points) for _ in chosen]
+    downsamplers = [Downsampler(model.grid.tick_us, points) for _ in chosen]
     for block in baseline.blocks([model.sensors[sensor] for sensor in chosen]):
         times_us = model.grid.time_of(block.ticks)
-        for envelope, column in zip(envelopes, block.values.T, strict=True):
-            envelope.add(times_us, np.ascontiguousarray(column))
-    for sensor, envelope in zip(chosen, envelopes, strict=True):
-        yield sensor, envelope.series().rounded(float(model.profile.high[sensor] - model.profile.low[sensor]))
+        for downsampler, column in zip(downsamplers, block.values.T, strict=True):
+            downsampler.add(times_us, np.ascontiguousarray(column))
+    for sensor, downsampler in zip(chosen, downsamplers, strict=True):
+        yield (
+            sensor,
+            downsampler.series().rounded(float(model.profile.high[sensor] - model.profile.low[sensor])),
+        )

@@ -8,7 +8,7 @@ from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
-from shiftwatch.pipeline.history.envelope import Envelope, Series, milliseconds
+from shiftwatch.pipeline.history.downsampling import Downsampler, Series, milliseconds
 from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.pipeline.history.present import at_present
 from shiftwatch.pipeline.history.traces import Span
@@ -59,7 +59,7 @@ class Timeline:
         self.history = History()
         self.ticks = 0
         self.span = Span(0, 1)
-        self._envelope = Envelope(model.grid.tick_us, _POINTS)
+        self._downsampler = Downsampler(model.grid.tick_us, _POINTS)
 
     def add(self, summaries: Summaries, alarms: Sequence[Alarm]) -> None:
         """Take what `Monitor.advance` returned."""
@@ -67,7 +67,7 @@ class Timeline:
         if len(ticks):
             self.span = Span(self.span.start if self.ticks else int(ticks[0]), int(ticks[-1]) + 1)
             self.ticks += len(ticks)
-            self._envelope.add(self.model.grid.time_of(ticks), statistics(self.model, summaries))
+            self._downsampler.add(self.model.grid.time_of(ticks), statistics(self.model, summaries))
         self.history.take(alarms)
 
     def end(self, tracker: AssetTracker) -> None:
@@ -81,7 +81,7 @@ class Timeline:
             ModelFacts.of(self.model),
             *self.span.edges_ms(self.model.grid),
             self.ticks,
-            peaks(self._envelope.series(), self.model),
+            peaks(self._downsampler.series(), self.model),
             list(self.history.incidents.values()),
         )
 

@@ -2,7 +2,7 @@
 
 import json
 
-from shiftwatch.pipeline.recordings.describing import reading_lines
+from shiftwatch.pipeline.inspecting.recording_text import reading_lines
 from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.recording import open_recording
 

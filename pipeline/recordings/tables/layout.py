@@ -24,7 +24,7 @@ _MOST_STATES = 12  # a column with more different words and no number holds note
 
 
 @dataclass(frozen=True)
-class Group:
+class ColumnGroup:
     """Columns that share a time."""
 
     times: TimeColumns | None
@@ -42,7 +42,7 @@ class Group:
 @dataclass(frozen=True)
 class Layout:
     head: Head
-    groups: list[Group]
+    groups: list[ColumnGroup]
 
     @property
     def marker(self) -> str:
@@ -69,7 +69,7 @@ def find_layout(head: Head, options: ReadOptions, report: ReadReport) -> Layout:
         )
     if keys:
         unit = next((column for column in free if word_of(head.names[column]) in UNIT_WORDS), None)
-        groups = [Group(times[0], np.array(keys.values), [], keys, qualities, unit)]
+        groups = [ColumnGroup(times[0], np.array(keys.values), [], keys, qualities, unit)]
         named_by = listed([head.label(column) for column in keys.columns]) or "its header"
         shape = f"long, with sensors named by {named_by}, and values in {listed(_labels(head, keys.values))}"
     else:
@@ -142,12 +142,12 @@ def _wide_groups(
     values: list[int],
     qualities: Sequence[QualityColumn],
     report: ReadReport,
-) -> list[Group]:
+) -> list[ColumnGroup]:
     if len(times) <= 1:
         names = _distinct(_labels(head, values), report)
         if times and len(values) == 1 and not head.names[values[0]]:
             names = [paired_name(head, values[0], times[0].used)]
-        return [Group(times[0] if times else None, np.array(values, np.int64), names, None, qualities)]
+        return [ColumnGroup(times[0] if times else None, np.array(values, np.int64), names, None, qualities)]
     owners = owners_of(head, [min(time.columns) for time in times], values)
     members: list[list[int]] = [[] for _ in times]
     for column, owner in zip(values, owners, strict=True):
@@ -155,7 +155,7 @@ def _wide_groups(
     own_names = [paired_name(head, column, times[n].used) for column, n in zip(values, owners, strict=True)]
     named = dict(zip(values, _distinct(own_names, report), strict=True))
     return [
-        Group(
+        ColumnGroup(
             time,
             np.array(own, np.int64),
             [named[c] for c in own],

@@ -13,7 +13,7 @@ from shiftwatch.pipeline.recordings.tables.cells import Cells, factorised
 from shiftwatch.pipeline.recordings.tables.delimited import ALIGNED, BLANKS
 from shiftwatch.pipeline.recordings.tables.head import COMMENT
 from shiftwatch.pipeline.recordings.tables.keys import Keys
-from shiftwatch.pipeline.recordings.tables.layout import Group, Layout
+from shiftwatch.pipeline.recordings.tables.layout import ColumnGroup, Layout
 from shiftwatch.pipeline.recordings.tables.numbers import NumberReader, Owners
 from shiftwatch.pipeline.recordings.tables.quality import QualityReader
 from shiftwatch.pipeline.recordings.tables.spelling import means_no_value
@@ -138,7 +138,9 @@ class RowReader:
                 first = f"{self._report.row_word} {rows.lines[0]:,}, {quoted(text)}"
                 self._report.skip(why, len(rows), first, harmless=why != reason)
 
-    def _timed(self, layout: Layout, group: Group, timeline: Timeline, cells: Cells) -> tuple[Cells, Times]:
+    def _timed(
+        self, layout: Layout, group: ColumnGroup, timeline: Timeline, cells: Cells
+    ) -> tuple[Cells, Times]:
         if group.times is None:
             rows = self._data_rows(cells, group)
             times_us = (self._rows + np.arange(len(rows))) * ROW_US
@@ -154,7 +156,7 @@ class RowReader:
         self._skip(others, _NO_TIME, lost)
         return cells.rows(np.flatnonzero(valid)), Times(times.earlier_us[valid], times.later_us[valid])
 
-    def _data_rows(self, cells: Cells, group: Group) -> Cells:
+    def _data_rows(self, cells: Cells, group: ColumnGroup) -> Cells:
         """With no times to go by, a row of data is one that has a number, or a word for a missing one."""
         first = cells.column(int(group.values[0])).str.replace(",", ".").cast(pl.Float64, strict=False)
         doubtful = np.flatnonzero(
@@ -176,13 +178,13 @@ class RowReader:
     def _where(self, cells: Cells, per_row: int) -> Callable[[int], str]:
         return lambda cell: f"{self._report.row_word} {cells.lines[cell // per_row]:,}"
 
-    def _wide(self, layout: Layout, group: Group, cells: Cells, times: Times) -> tuple[Batch, Times]:
+    def _wide(self, layout: Layout, group: ColumnGroup, cells: Cells, times: Times) -> tuple[Batch, Times]:
         owners = Owners(group.sensors, group.places, self._where(cells, len(group.values)))
         values = self._values(layout, group, cells, owners)
         return Batch(group.sensors, group.places, times.earlier_us, values), times
 
     def _long(
-        self, layout: Layout, group: Group, keys: Keys, cells: Cells, times: Times
+        self, layout: Layout, group: ColumnGroup, keys: Keys, cells: Cells, times: Times
     ) -> tuple[Batch, Times]:
         columns = [pl.lit(cells.column(column)) for column in keys.columns]
         distinct, which = factorised(pl.select(pl.concat_str(columns, separator=_JOIN)).to_series())
@@ -210,7 +212,7 @@ class RowReader:
         return batch, times
 
     def _note_units(
-        self, layout: Layout, group: Group, cells: Cells, named: list[list[str]], which: Ints
+        self, layout: Layout, group: ColumnGroup, cells: Cells, named: list[list[str]], which: Ints
     ) -> None:
         """`named` has the sensors of each distinct key, and `which` each row's key."""
         units = self._report.units
@@ -222,7 +224,7 @@ class RowReader:
         for place, unit in enumerate(map(layout.head.unit, group.values[: len(named[0])].tolist())):
             units |= {names[place]: unit for names in (named if unit else ())}
 
-    def _values(self, layout: Layout, group: Group, cells: Cells, owners: Owners) -> Floats:
+    def _values(self, layout: Layout, group: ColumnGroup, cells: Cells, owners: Owners) -> Floats:
         values = self._known.numbers.read(cells, group.values, owners, self._report).reshape(len(cells), -1)
         for quality in group.qualities:
             if quality.judges:

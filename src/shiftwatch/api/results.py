@@ -9,7 +9,7 @@ from shiftwatch.api.models import Model, unwrapped
 from shiftwatch.api.tables import recording_of
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.recordings.score_table import score_frames
+from shiftwatch.pipeline.scanning.score_table import score_frames
 
 if TYPE_CHECKING:
     from polars import DataFrame

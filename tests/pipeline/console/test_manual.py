@@ -4,9 +4,9 @@ from unittest.mock import Mock
 import msgspec
 import pytest
 
-from shiftwatch.pipeline.actions.audit import ActionRecord, Incident
+from shiftwatch.pipeline.actions.audit import ActionRecord, AnsweredIncident
 from shiftwatch.pipeline.console.api import Api
-from shiftwatch.pipeline.history.sensor_list import Sensor
+from shiftwatch.pipeline.console.sensor_list import Sensor
 from tests.support.program import ROOT
 
 MANUAL = (ROOT / "docs/console.md").read_text(encoding="utf-8")
@@ -18,7 +18,7 @@ def test_the_manual_lists_every_route_and_no_other():
 
 
 @pytest.mark.parametrize(
-    ("noun", "record"), [("Incident", Incident), ("Sensor", Sensor), ("Action", ActionRecord)]
+    ("noun", "record"), [("Incident", AnsweredIncident), ("Sensor", Sensor), ("Action", ActionRecord)]
 )
 def test_a_record_has_the_fields_that_the_manual_promises(noun, record):
     promised = re.findall(r"`(\w+)`", re.search(rf"^\| {noun} \|([^|]+)", MANUAL, re.MULTILINE)[1])

@@ -4,8 +4,8 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.actions.audit import audit_trail
 from shiftwatch.pipeline.console.asset_map import asset_map
 from shiftwatch.pipeline.console.scope import Scope
+from shiftwatch.pipeline.console.sensor_list import SensorList
 from shiftwatch.pipeline.history.incidents import History
-from shiftwatch.pipeline.history.sensor_list import SensorList
 from shiftwatch.topics.records.actions import Action
 from tests.support.lines import Lines, lines_model
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import polars as pl
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.pipeline.inspecting.recording_text import reading_lines, recording_facts, sensor_facts
 from shiftwatch.pipeline.recordings import source
-from shiftwatch.pipeline.recordings.describing import reading_lines, recording_facts, sensor_facts
 from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.overview import overview_of
 from shiftwatch.pipeline.recordings.recording import open_recording

@@ -1,9 +1,9 @@
 from dataclasses import replace
 
 from shiftwatch.pipeline.actions.audit import audit_trail
+from shiftwatch.pipeline.console.sensor_list import SensorList
 from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.pipeline.history.search import Search
-from shiftwatch.pipeline.history.sensor_list import SensorList
 from shiftwatch.topics.records.actions import Action
 from tests.support.console import shifted_plant
 from tests.support.generated import GRID, model_of

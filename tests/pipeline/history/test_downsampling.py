@@ -2,14 +2,14 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.pipeline.history.envelope import Envelope, Series
+from shiftwatch.pipeline.history.downsampling import Downsampler, Series
 
 
 def drawn(times_us, values, points=100, pieces=1):
-    envelope = Envelope(1_000, points)
+    downsampler = Downsampler(1_000, points)
     for part in np.array_split(np.arange(len(values)), pieces):
-        envelope.add(times_us[part], values[part])
-    return envelope.series()
+        downsampler.add(times_us[part], values[part])
+    return downsampler.series()
 
 
 def test_few_readings_are_drawn_as_they_are_without_the_bad_ones():

@@ -32,7 +32,7 @@ class Series(msgspec.Struct, frozen=True):
         return Series(self.step_ms, self.times_ms, list(map(short, self.values)), least, most)
 
 
-class Envelope:
+class Downsampler:
     """The step doubles whenever there are too many points. Gaps cost nothing, and repeats change nothing."""
 
     def __init__(self, step_us: int, points: int, lead_us: int = 0) -> None:
@@ -49,7 +49,7 @@ class Envelope:
             if self._count > _READINGS_HELD:
                 self._reduce()
 
-    def merge(self, other: "Envelope", from_us: int) -> None:
+    def merge(self, other: "Downsampler", from_us: int) -> None:
         """Take another's points from a time on."""
         times_us, last, least, most = other.points()
         if (kept := times_us >= from_us).any():

@@ -1,7 +1,7 @@
 import pytest
 
 from shiftwatch.detectors.incidents.tracker import AssetTracker
-from shiftwatch.pipeline.recordings.scanning import scan_blocks
+from shiftwatch.pipeline.scanning.threads import scan_blocks
 from tests.support.generated import Plant, model_of
 
 

@@ -11,12 +11,12 @@ from shiftwatch.pipeline.recordings.overview import overview_of
 from shiftwatch.pipeline.recordings.recording import Recording
 
 
-class Span(msgspec.Struct, frozen=True, rename={"start": "from"}):
+class TimeSpan(msgspec.Struct, frozen=True, rename={"start": "from"}):
     start: str
     until: str
 
 
-class Suspect(Span, frozen=True):
+class SuspectSpan(TimeSpan, frozen=True):
     sensors: tuple[str, ...]
 
 
@@ -31,18 +31,18 @@ class ModelSensor(msgspec.Struct, frozen=True):
     found_in_s: float | None
 
 
-class ModelFacts(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="model"):
+class InspectedModel(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="model"):
     version: int = 1
     id: str
     format_version: int
     tick_s: float
     threshold: float
-    baseline: Span | None
+    baseline: TimeSpan | None
     baseline_ticks: int | None
     stale_from: str | None
     learned_by_itself: bool
     settings: dict[str, Option]
-    suspect_stretches: list[Suspect]
+    suspect_stretches: list[SuspectSpan]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     ignored: tuple[str, ...]
@@ -59,7 +59,7 @@ class RecordedSensor(msgspec.Struct, frozen=True):
     greatest: float | None
 
 
-class RecordingFacts(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="recording"):
+class InspectedRecording(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="recording"):
     version: int = 1
     read_as: dict[str, str]  # words for people, by heading
     first: str | None  # None if it has no times, as is the tick
@@ -70,7 +70,7 @@ class RecordingFacts(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"
     sensors: list[RecordedSensor]
 
 
-def facts_of_model(model: Model) -> ModelFacts:
+def facts_of_model(model: Model) -> InspectedModel:
     dates, bands = model.dates, (model.profile.low.tolist(), model.profile.high.tolist())
     shifts, ticks, unknown = (
         model.profile.smallest_shift,
@@ -82,18 +82,18 @@ def facts_of_model(model: Model) -> ModelFacts:
         if shifts is None or ticks is None
         else (shifts.tolist(), (ticks * (model.grid.tick_us / SECOND_US)).tolist())
     )
-    return ModelFacts(
+    return InspectedModel(
         id=model.id,
         format_version=version_of(model),
         tick_s=model.grid.tick_us / SECOND_US,
         threshold=float(model.policy.threshold),
-        baseline=Span(format_time(dates.from_us), format_time(dates.until_us)) if dates else None,
+        baseline=TimeSpan(format_time(dates.from_us), format_time(dates.until_us)) if dates else None,
         baseline_ticks=dates.ticks if dates else None,
         stale_from=format_time(dates.stale_from_us) if dates else None,
         learned_by_itself=bool(dates and dates.learned_by_itself),
         settings={key: value for key, value in settings_of(model).items() if key != "baseline"},
         suspect_stretches=[
-            Suspect(format_time(s.from_us), format_time(s.until_us), s.sensors)
+            SuspectSpan(format_time(s.from_us), format_time(s.until_us), s.sensors)
             for s in model.suspect_stretches
         ],
         notes=model.notes,
@@ -109,11 +109,11 @@ def facts_of_model(model: Model) -> ModelFacts:
     )
 
 
-def facts_of_recording(recording: Recording) -> RecordingFacts:
+def facts_of_recording(recording: Recording) -> InspectedRecording:
     overview, report = overview_of(recording), recording.report
     first, last = map(format_time, recording.spool.span_us) if report.timed else (None, None)
     columns = (each.tolist() for each in (overview.good, overview.bad, overview.least, overview.greatest))
-    return RecordingFacts(
+    return InspectedRecording(
         read_as=report.facts,
         first=first,
         last=last,

@@ -1,0 +1,1 @@
+"""What `inspect` and `fit` say of a recording or a model."""
