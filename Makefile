@@ -37,7 +37,7 @@ alertmanager: install
 # A test whose outside program could not be installed is skipped, and named at the end.
 test: $(VENV)/.installed-dev
 	@$(TOOLS) java
-	@$(TOOLS) javac chromium prometheus alertmanager compose || true
+	@$(TOOLS) javac chromium prometheus alertmanager compose apicurio || true
 	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadfile -ra $(ARGS)
 
 # The oldest libraries that pyproject.toml allows, in an environment of their own.

@@ -78,6 +78,17 @@ get_compose() {
     fi
 }
 
+has_apicurio() { found apicurio; }
+get_apicurio() {
+    app=apicurio-registry-app version=2.3.1.Final
+    "${VENV:-.venv}/bin/python" -c 'import sys, pooch; pooch.retrieve(*sys.argv[1:])' \
+        "${SHIFTWATCH_MAVEN_URL:-https://repo.maven.apache.org/maven2}/io/apicurio/$app/$version/$app-$version-all.tar.gz" \
+        be3a1b4358cf0e4a1b11a8a4dca04ea9c25f575fb70a9fc93d3f2df0f8fbbfd8 all.tar.gz "$tools/apicurio" 2>/dev/null &&
+        tar -xzf "$tools/apicurio/all.tar.gz" -C "$tools/apicurio" && rm "$tools/apicurio/all.tar.gz" &&
+        printf '#!/bin/sh\nexec java "$@" -jar "%s"\n' "$tools/apicurio/$app-$version-runner.jar" >"$tools/bin/apicurio" &&
+        chmod +x "$tools/bin/apicurio"
+}
+
 cure() {
     case $1 in
     java) echo "Java 17 or later: sudo apt install default-jre-headless, or brew install openjdk" ;;
@@ -85,6 +96,7 @@ cure() {
     chromium) echo "Chromium and chromedriver: sudo apt install chromium chromium-driver" ;;
     prometheus) echo "prometheus and promtool: https://prometheus.io/download/" ;;
     alertmanager) echo "alertmanager and amtool: sudo apt install prometheus-alertmanager, or https://prometheus.io/download/" ;;
+    apicurio) echo "A script that runs Apicurio Registry 2.3.1, from Maven Central, and gives its arguments to Java" ;;
     compose) echo "Docker Compose: sudo apt install docker-compose" ;;
     esac
 }

@@ -33,8 +33,8 @@ def test_help_loads_no_heavy_library():
 
 def test_the_image_pins_every_dependency_within_its_bounds():
     pins = dict(line.split("==") for line in (ROOT / "infra/requirements.txt").read_text().split())
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    for needed in map(Requirement, declared):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for needed in map(Requirement, project["dependencies"] + project["optional-dependencies"]["msk"]):
         if not needed.marker or needed.marker.evaluate({"sys_platform": "linux"}):
             assert needed.specifier.contains(pins.get(needed.name, "0")), f"{needed}: run `make pins`."
 

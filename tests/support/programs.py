@@ -19,5 +19,5 @@ def find_program(name):
 
 
 def program(name):
-    """The path of chromium, chromedriver, promtool, prometheus, alertmanager, amtool or docker-compose."""
+    """The path of one that infra/install-tools.sh provides, such as chromedriver, amtool or apicurio."""
     return find_program(name) or pytest.skip(f"{name} is not installed; `make test` says how to get it")

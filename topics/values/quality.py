@@ -42,6 +42,8 @@ _STATE = re.compile(
     r"|manual|(in)?active|online|connected|operati(ng|onal)|producing|heating|cooling|maintenance|up"
     r"|(unacked)?alarm|alert|warn(ing)?|critical|anomal(y|ous)|abnormal|high|low|overridden"
 )
+# An enum's names begin with that of its type, as DATA_QUALITY_GOOD does.
+_OF_AN_ENUM = re.compile(r"(?:[a-z]+_)*?(?:quality|status|state|health|validity)(?:_code)?_(.+)")
 _FLAGS = dict.fromkeys(("true", "wahr", "yes"), True) | dict.fromkeys(("false", "falsch", "no"), False)
 _NUMBER = re.compile(r"(-?[0-9]{1,20})(?:[.,]0*)?|(?:.*[( ])?(0x[0-9a-f]{1,8})\)?")
 _IN_BRACES = re.compile(r"\{([^{}]*)\}(?: @ \w+)?")  # Niagara's set of flags, and its priority
@@ -103,7 +105,9 @@ def by_word(word: str, may_be_state: bool = False) -> bool | None:
         return False if False in flags else None if None in flags else True
     if _GOOD.fullmatch(word) or (may_be_state and _STATE.fullmatch(word)):
         return True
-    return False if _BAD.fullmatch(word) else None
+    if _BAD.fullmatch(word):
+        return False
+    return by_word(named[1], may_be_state) if (named := _OF_AN_ENUM.fullmatch(word)) else None
 
 
 def code_in(quality: object) -> object:

@@ -1,6 +1,7 @@
 import base64
 import json
 import threading
+from datetime import datetime, timedelta, timezone
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest.mock import Mock
 from uuid import UUID
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.topics.formats.schemas import registry
+from shiftwatch.topics.formats.schemas.protobuf_files import ProtobufFiles
 from shiftwatch.topics.formats.settings import FormatSettings
 from tests.support.messages import (
     AVRO_SCHEMA,
@@ -171,6 +173,12 @@ def test_unknown_id_is_the_messages_fault_and_is_asked_for_once(server):
     assert server.asked == ["/schemas/ids/9", "/schemas/ids/7"]
 
 
+def test_schema_that_is_forbidden_costs_only_its_messages(server):
+    server.troubles = [403]
+    decoded = decode(framed(8, RECORD), framed(7, RECORD), schema_registry=server.url)
+    assert ([place for place, why in decoded.failures if "HTTP 403" in why], decoded.sensors) == ([0], ["a"])
+
+
 def test_registry_that_is_down_rejects_no_message(server):
     server.troubles = [503] * 5
     with pytest.raises(registry.RegistryUnavailableError, match="does not answer"):
@@ -254,3 +262,35 @@ def test_protobuf_is_read_with_its_imports_and_a_zero_is_a_reading(server, place
     ]
     assert values(*contents, schema_registry=server.url) == {"a": 1.5, "b": 0, "c": None}
     assert "lacks" in cause(framed(8, b"\2\6"), schema_registry=server.url)
+
+
+BUILT_IN = """
+syntax = "proto3";
+import "confluent/meta.proto";
+import "confluent/type/decimal.proto";
+import "google/type/datetime.proto";
+message M {
+  google.type.DateTime time = 1 [(confluent.field_meta) = {doc: "when"}];
+  confluent.type.Decimal flow = 2;
+  enum DataQuality { DATA_QUALITY_BAD = 0; DATA_QUALITY_GOOD = 1; }
+  DataQuality quality = 3;
+}
+"""
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_protobuf_as_text_or_compiled_may_use_the_types_that_a_registry_has_built_in(server, is_compiled):
+    compiled = base64.b64encode(ProtobufFiles().add("m", BUILT_IN).SerializeToString()).decode()
+    server.entries["/schemas/ids/8"] = {"schema": BUILT_IN, "schemaType": "PROTOBUF"}
+    server.entries["/schemas/ids/8?format=serialized"] = {"schema": compiled if is_compiled else BUILT_IN}
+    at = datetime.fromtimestamp(MS // 1_000, timezone(timedelta(hours=1))).timetuple()[:6]
+    time = b"".join(field(*each) for each in enumerate(at, 1)) + field(8, field(1, 3_600))
+    content = b"\0" + field(1, time) + field(2, field(1, b"\x0f") + field(3, 1))
+    assert readings(framed(8, content + field(3, 1)), schema_registry=server.url) == [("flow", US, 1.5)]
+    assert values(framed(8, content), schema_registry=server.url) == {"flow": None}
+
+
+def test_protobuf_text_that_does_not_compile_is_refused_with_the_compilers_reason(server):
+    entry = {"schema": 'syntax = "proto3"; message M { Lost a = 1; }', "schemaType": "PROTOBUF"}
+    server.entries["/schemas/ids/8"] = server.entries["/schemas/ids/8?format=serialized"] = entry
+    assert '"Lost" is not defined' in cause(framed(8, b"\0"), schema_registry=server.url)

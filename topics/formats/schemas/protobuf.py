@@ -1,50 +1,33 @@
 """A Protobuf schema from a registry, which turns messages into records."""
 
-import importlib
-from collections.abc import MutableSequence, Sequence
-from datetime import UTC
+from collections.abc import Callable, MutableSequence, Sequence
+from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from shiftwatch.topics.formats.limits import MAX_MESSAGE_READINGS, MAX_NESTING
-from shiftwatch.topics.formats.raw_message import from_base64
+from shiftwatch.topics.formats.numbers import scaled_decimal
+from shiftwatch.topics.formats.schemas.protobuf_files import ProtobufFiles
 from shiftwatch.topics.values.outcomes import Malformed
 
-_WELL_KNOWN = ("timestamp", "wrappers", "duration", "struct", "any", "empty", "field_mask", "descriptor")
 _MOST_FIELDS = 10 * MAX_MESSAGE_READINGS  # fields that are left at zero take no bytes
 
 
 class ProtobufSchema:
     def __init__(self, files: Sequence[tuple[str, str]]) -> None:
-        """Each file's name and its descriptor in base64. The last is the message's own. Raises Malformed."""
-        from google.protobuf import descriptor_pb2, descriptor_pool
+        """Each file's name, and its text or its descriptor in base64. The last is the message's own.
 
-        self._pool, added = descriptor_pool.DescriptorPool(), set()
-        known = [importlib.import_module(f"google.protobuf.{name}_pb2").DESCRIPTOR for name in _WELL_KNOWN]
-        described = [(file.name, file.serialized_pb) for file in known]
-        described += [(name, from_base64(text.encode(errors="replace"))) for name, text in files]
-        for name, serialized in described:
-            if serialized is None:
-                raise Malformed(
-                    "the registry cannot serve it compiled (format=serialized); upgrade the registry"
-                )
-            try:
-                file = descriptor_pb2.FileDescriptorProto.FromString(serialized)
-                # A registry lists no reference to the files that it has built in, which define options.
-                file.name, file.dependency[:] = name, [each for each in file.dependency if each in added]
-                del file.public_dependency[:], file.weak_dependency[:]
-                if name not in added:
-                    self._pool.Add(file)
-                    added.add(name)
-                self._file, self._tops = self._pool.FindFileByName(name), file.message_type
-            except Exception as error:  # protobuf raises whatever a wrong schema happens to cause
-                raise Malformed(f"not a Protobuf schema ({str(error)[:100]})") from None
+        Raises Malformed.
+        """
+        known = ProtobufFiles()
+        self._file, self._pool = [known.add(name, text) for name, text in files][-1], known.pool
 
     def read(self, encoded: bytes) -> Any:
         """Before the message stand its places among the file's types: a count, and one for each level."""
         from google.protobuf import message, message_factory
 
         count, at = _zigzag(encoded, 0)
-        choices, names = self._tops, [self._file.package] if self._file.package else []
+        choices, names = self._file.message_type, [self._file.package] if self._file.package else []
         for _ in range(max(1, min(count, MAX_NESTING))):
             place, at = _zigzag(encoded, at) if count else (0, at)
             if not 0 <= place < len(choices):
@@ -55,7 +38,7 @@ class ProtobufSchema:
             return encoded[at:]  # Sparkplug B
         try:
             return _Converter().record(message_factory.GetMessageClass(kind).FromString(encoded[at:]), 0)
-        except (message.DecodeError, ValueError, OverflowError):
+        except (message.DecodeError, ValueError, OverflowError, ZoneInfoNotFoundError):
             raise Malformed("the message does not fit its Protobuf schema") from None
 
 
@@ -69,8 +52,8 @@ class _Converter:
         self._fields += len(kind.fields)
         if depth > MAX_NESTING or self._fields > _MOST_FIELDS:
             raise Malformed("the Protobuf message is past the limit of its nesting or of its fields")
-        if kind.full_name == "google.protobuf.Timestamp":
-            return message.ToDatetime(UTC)
+        if as_value := _ONE_VALUE.get(kind.full_name):
+            return as_value(message)
         record: dict[str, Any] = {}
         for field in kind.fields:
             content = getattr(message, field.name)
@@ -90,6 +73,27 @@ class _Converter:
                 f"{field.enum_type.name.upper()}_"
             )
         return self.record(content, depth + 1) if field.message_type else content
+
+
+def _date_and_time(at: Any) -> datetime | str:
+    """With no zone it is text, which is then read in --timezone."""
+    time = datetime(at.year, at.month, at.day, at.hours, at.minutes, at.seconds, at.nanos // 1_000, UTC)
+    if at.HasField("time_zone"):
+        return time.replace(tzinfo=ZoneInfo(at.time_zone.id))
+    if at.HasField("utc_offset"):
+        return time.replace(tzinfo=timezone(timedelta(seconds=at.utc_offset.seconds)))
+    return time.replace(tzinfo=None).isoformat()
+
+
+# Types whose fields are no readings, but the parts of one value.
+_ONE_VALUE: dict[str, Callable[[Any], Any]] = {
+    "google.protobuf.Timestamp": lambda time: time.ToDatetime(UTC),
+    "google.type.DateTime": _date_and_time,
+    "google.type.Date": lambda date: f"{date.year:04}-{date.month:02}-{date.day:02}",
+    "google.type.TimeOfDay": lambda time: f"{time.hours:02}:{time.minutes:02}:{time.seconds:02}",
+    "google.type.Decimal": lambda number: float(number.value or 0),
+    "confluent.type.Decimal": lambda number: scaled_decimal(number.value, number.scale),
+}
 
 
 def _zigzag(encoded: bytes, at: int) -> tuple[int, int]:

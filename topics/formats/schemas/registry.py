@@ -89,7 +89,7 @@ class Registry:
             fetch = partial(self._client.get_schema, schema_id)
         else:
             fetch = partial(self._client.get_schema_by_guid, str(schema_id))
-        entry = self._get(fetch)
+        entry = self._get(fetch, by_guid=isinstance(schema_id, UUID))
         if entry.schema_type == "JSON":
             return None
         if entry.schema_type == "PROTOBUF":
@@ -118,7 +118,7 @@ class Registry:
         """A version that has been soft-deleted still serves old messages."""
         return self._client.get_version(subject, version, deleted=True, fmt=form).schema
 
-    def _get(self, fetch: "Callable[[], Entry]") -> "Entry":
+    def _get(self, fetch: "Callable[[], Entry]", by_guid: bool = False) -> "Entry":
         """Sorts each failure into the message's fault, an outage and a mistake in the settings."""
         from confluent_kafka.schema_registry.error import SchemaRegistryError
         from httpx2 import RequestError
@@ -139,7 +139,16 @@ class Registry:
                 raise Malformed("the Schema Registry does not have it") from None
         if status >= 500 or status in (408, 429):
             raise self._unavailable(f"HTTP {status}")
-        if status in (401, 403):
+        if status == 403:
+            raise Malformed(
+                "the Schema Registry does not let this login read it (HTTP 403); grant it the subject"
+            )
+        if by_guid and status >= 400 and status != 401:
+            raise Malformed(
+                f"the Schema Registry cannot look up a GUID (HTTP {status}); "
+                "have the producer send the schema's id"
+            )
+        if status == 401:
             raise ShiftwatchError(
                 f"The Schema Registry at {self._address} refuses the login (HTTP {status}). "
                 "Give it as https://USER:PASSWORD@HOST in SHIFTWATCH_SCHEMA_REGISTRY."
