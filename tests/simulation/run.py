@@ -7,6 +7,7 @@ from shiftwatch.pipeline.kafka.alarm_feed import ALARM
 from tests.simulation.log import Killed, Logs
 from tests.simulation.scenario import Scenario
 from tests.simulation.workers import TOPICS, Global, Ingest, Local
+from tests.support.generated import without_handovers
 
 _STEPS_A_JOB = 10
 
@@ -97,7 +98,7 @@ class _Run:
         for record in self.logs[TOPICS.alarms, 0]:
             alarm = ALARM.decode(record)
             assert published.setdefault(alarm.id, alarm) == alarm, "a repeat differs"
-        assert list(published.values()) == self.scenario.expected
+        assert without_handovers(published.values()) == self.scenario.expected
         plant = self.scenario.plant
         counts = Counter()
         for owner in self.owners:

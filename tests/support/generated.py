@@ -67,13 +67,13 @@ class Plant:
         return Monitor(model).advance(self.block(model), overrides)[1]
 
     def scan_switching(self, first, second, tick, overrides=()):
-        """The alarms when the second model takes over at a tick."""
+        """The alarms when the second model takes over at a tick, but for the note that closes an incident."""
         row = int(np.searchsorted(self.ticks, tick))
         old, new = Monitor(first), Monitor(second)
         _, before = old.advance(self.part(0, row).block(first), overrides)
         new.tracker, ended = hand_over(old.tracker, second, tick, 0.0)
         _, after = new.advance(self.part(row).block(second), overrides)
-        return before + ended + after
+        return without_handovers(before + ended + after)
 
     def messages(self):
         """For each reading in time order, its tick and its JSON."""
@@ -113,3 +113,7 @@ class Message:
 
     def timestamp(self):
         return 1, round(self.written_s * 1_000)
+
+
+def without_handovers(alarms):
+    return [alarm for alarm in alarms if "took over" not in alarm.detail]

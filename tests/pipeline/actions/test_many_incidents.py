@@ -138,6 +138,6 @@ def test_a_released_agent_skips_a_label_and_reads_the_other_actions():
     code = "from topics.actions import ACTION\n"
     code += f"print([bool(ACTION.decode_or_skip(r, '', 0)) for r in {records}])"
     done = subprocess.run(
-        [sys.executable, "-c", code], env=release_environment(), capture_output=True, text=True
+        [sys.executable, "-c", code], env=release_environment("6217a9a"), capture_output=True, text=True
     )
     assert done.stdout == "[False, True]\n", done.stderr

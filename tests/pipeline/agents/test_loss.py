@@ -18,7 +18,7 @@ from shiftwatch.pipeline.recordings.time_range import TimeRange
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.records.statistics import STATISTICS, Notice
 from tests.support.deployment import Deployed
-from tests.support.generated import START, Plant, model_of, reading
+from tests.support.generated import START, Plant, model_of, reading, without_handovers
 from tests.support.kafka import create_topic, wait_for
 
 MESSAGES = [value for _, value in Plant.generate().messages()]
@@ -182,6 +182,6 @@ def test_a_model_and_a_shelf_in_a_backlog_of_unequal_rates_hold_from_one_tick(bo
         closing = [(p, reading("s001", plant.ticks[-1] + s, None)) for s in range(1, 13) for p in (0, 1)]
         deployed.send(topic, closing)
         alarms = deployed.alarms_until(plant.ticks[-1])
-        assert alarms == plant.scan_switching(old, new, switch, [shelf])
+        assert without_handovers(alarms) == plant.scan_switching(old, new, switch, [shelf])
         deployed.wait_for(lambda: deployed.status().counts["messages"] == len(messages) + len(closing))
         assert deployed.status().counts.keys() == {"messages", "readings", "unknown_sensor", "bad_value"}

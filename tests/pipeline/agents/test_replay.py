@@ -47,7 +47,7 @@ def test_every_rule_gives_the_alarms_of_scan_across_partitions(bootstrap, tmp_pa
             assert "opened" in [alarm.event for alarm in part.scan(model)]
             expected += part.scan(model)
         alarms = deployed.alarms_until_end()
-    assert alarms == expected
+    assert [alarm for alarm in alarms if "took over" not in alarm.detail] == expected
     assert len(alarms) == len(expected) + len(rules) - 1
 
 

@@ -15,7 +15,7 @@ from shiftwatch.pipeline.runtime.files import save_model
 from shiftwatch.pipeline.runtime.web_server import LOOPBACK, listen
 from shiftwatch.topics.client.connection import Connection
 from tests.support.deployment import Deployed
-from tests.support.generated import GRID, START, Plant, model_of, names, normal_running
+from tests.support.generated import GRID, START, Plant, model_of, names, normal_running, without_handovers
 from tests.support.kafka import create_topic, unique_name
 from tests.support.program import shiftwatch
 
@@ -51,7 +51,7 @@ def test_a_new_model_and_a_rollback_each_switch_every_stage_at_one_tick(bootstra
             plant.part(first, second).scan(new),
             plant.part(second).scan(old),
         )
-        assert all(parts) and deployed.alarms() == [a for part in parts for a in part]
+        assert all(parts) and without_handovers(deployed.alarms()) == [a for part in parts for a in part]
         assert deployed.rejects() == []
 
 

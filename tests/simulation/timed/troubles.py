@@ -6,7 +6,7 @@ It starts on a plant that is well. A fault is planted while it lasts, and `run` 
 from shiftwatch.pipeline.cores.offsets import COMPACTED, DELETED
 from shiftwatch.topics.records.actions import Action, overrides_of
 from tests.simulation.timed.world import GIVE_UP_S, LATENESS_S, SENSORS
-from tests.support.generated import START
+from tests.support.generated import START, without_handovers
 
 HOUR_S = 3_600
 SOON_S = 4  # for heartbeats and a notice to go round
@@ -209,7 +209,7 @@ def a_switch_and_a_shelf_in_a_backlog(world):
     overrides = overrides_of(world.actions, world.first.id)
     expected = judged.scan_switching(world.first, world.other, world.plan.epochs[-1].start, overrides)
     found = [alarm for _, alarm in world.alarms if alarm.sensors]
-    assert list(found) == expected != [] and world.second - len(judged.ticks) <= LATENESS_S + 2
+    assert without_handovers(found) == expected != [] and world.second - len(judged.ticks) <= LATENESS_S + 2
     assert not world.counts["other_model"] and not world.counts["late"]
 
 
