@@ -171,6 +171,9 @@ def test_nonsense_under_a_right_checksum_is_refused_or_has_columns_that_match():
 def test_the_release_stops_at_a_new_frame_and_asks_for_an_upgrade():
     code = f"from topics.frames import FRAME; FRAME.decode(open({str(FROZEN)!r}, 'rb').read())"
     done = subprocess.run(
-        [sys.executable, "-c", code], env=release.release_environment(), capture_output=True, text=True
+        [sys.executable, "-c", code],
+        env=release.release_environment("6217a9a"),
+        capture_output=True,
+        text=True,
     )
     assert "ShiftwatchError: A frame on Kafka has format version 2" in done.stderr
