@@ -64,7 +64,7 @@ def _measure(sensors: int, rows: int) -> Cost:
         model = os.environ.get("SHIFTWATCH_KEEP_MODEL") or f"{folder}/plant.model"
         for stage in _STAGES:
             costs.append(
-                cost := _cost_of([sys.executable, "-m", __name__, stage, str(sensors), str(rows), model])
+                cost := cost_of([sys.executable, "-m", __name__, stage, str(sensors), str(rows), model])
             )
             print_row(
                 f"{sensors:,}",
@@ -79,7 +79,7 @@ def _measure(sensors: int, rows: int) -> Cost:
     return costs[0]
 
 
-def _cost_of(command: list[str]) -> Cost:
+def cost_of(command: list[str]) -> Cost:
     started, before, total_kib, largest_kib = time.perf_counter(), os.times(), 0, 0
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
         while child.poll() is None:

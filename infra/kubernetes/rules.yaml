@@ -107,3 +107,10 @@ spec:
           annotations:
             summary: "Over 1% of what the plant sends is rejected as {{ $labels.reason }}."
             description: "`shiftwatch status` names the setting to change, and the rejects topic has each case."
+
+        - alert: ShiftwatchLearningFailing
+          expr: max by (deployment) (shiftwatch_learning_failures) >= 3
+          labels: { severity: warning }
+          annotations:
+            summary: Learning keeps failing, so the model is not kept up to date, or there is none yet.
+            description: "`shiftwatch status` gives the cause and the cure."

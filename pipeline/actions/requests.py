@@ -12,6 +12,7 @@ import msgspec
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
+from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time, parse_duration, parse_time
 from shiftwatch.pipeline.actions.subjects import (
     by_prefix,
@@ -20,7 +21,7 @@ from shiftwatch.pipeline.actions.subjects import (
     incident_with,
     named_by,
 )
-from shiftwatch.pipeline.history.incidents import History
+from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.topics.names import MESSAGE_BYTES
 from shiftwatch.topics.records.actions import ACTION, Action, Verdict, overrides_of
 from shiftwatch.topics.records.plan import NEVER, Plan
@@ -131,7 +132,8 @@ def decide(action_request: ActionRequest, situation: Situation, action_id: str) 
                 kind="acknowledge", incident=incident.id, sensors=named_by(incident, page), page=page
             )
         case Label():
-            action = make(kind="label", **_labelled(action_request, situation))
+            incident = choose_incident(situation.history, action_request.incident)
+            action = make(kind="label", **labelled(incident, action_request.label, situation.plan.grid))
         case Shelve():
             stop = _stop(situation, "shelve", _now_us(situation, start), action_request.length, None)
             sensors = choose_sensors(situation.model, action_request.sensors, action_request.asset)
@@ -165,13 +167,18 @@ def _text(text: str, what: str, most: int) -> str:
     return text.encode(errors="replace").decode().strip()
 
 
-def _labelled(action_request: Label, situation: Situation) -> dict[str, Any]:
-    incident, grid = choose_incident(situation.history, action_request.incident), situation.plan.grid
+def labelled(incident: IncidentRecord, label: Verdict, grid: TickGrid) -> dict[str, Any]:
+    """The fields of a label."""
+    furthest: dict[tuple[str, str], float] = {}
+    for sensor in (*incident.sensors, *(each for event in incident.events for each in event.subjects)):
+        key = sensor.name, sensor.change
+        furthest[key] = max(furthest.get(key, 0.0), sensor.size or 0.0, key=abs)
     return {
-        "label": action_request.label,
+        "label": label,
         "incident": incident.id,
         "asset": incident.asset or None,
         "sensors": tuple(sensor.name for sensor in incident.sensors),
+        "changes": tuple((*key, size) for key, size in furthest.items()),
         "onset": grid.tick_of(parse_time(incident.onset)),
         "cleared": grid.tick_of(parse_time(incident.cleared)) if incident.cleared else None,
     }

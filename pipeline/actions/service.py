@@ -9,7 +9,7 @@ import msgspec
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.pipeline.actions.audit import REMARKS, ActionRecord, models_from, trail_of
+from shiftwatch.pipeline.actions.audit import ActionRecord, models_from, trail_of
 from shiftwatch.pipeline.actions.level_estimates import (
     latest_statistics,
     reported_shifts,
@@ -69,7 +69,7 @@ class ActionService:
         elif isinstance(action_request, Rollback):
             action = roll_back(self.deployment, action_request, action_request.id or secrets.token_hex(8))
         else:
-            action = self._record(action_request, actions, changes_detection=kind not in REMARKS)
+            action = self._record(action_request, actions, changes_detection=kind != "acknowledge")
         trail = trail_of([*actions, action], self.deployment.plan, _last_tick(self.progress()))
         return next(record for record in trail if record.id == action.id)
 

@@ -1,287 +1,299 @@
-"""The learn agent: a consumer group around the rounds of `pipeline.learning`.
+"""The learn agent: it keeps a `Learner` up to date from Kafka, and puts its models in place.
 
-Every agent reads a round's span of the plant's topics to its own disk, and fits its share of the groups. The
-leader also keeps the timetable, plans the groups, holds the trial and deploys. All that it decides is on the
-learning topic, so any other can lead on from there.
+All that the leader goes by is on Kafka, so any other agent can lead on from there.
 """
 
 import logging
-import secrets
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any, TypeVar
 
 import msgspec
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
-from shiftwatch.detectors.model.file import decode_model, encode_model
-from shiftwatch.detectors.plant.caution import young_sensors
+from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.plant.combining import check_updatable
-from shiftwatch.detectors.times import format_duration, format_time
-from shiftwatch.pipeline.agents.learn_sources import LearnSettings, PlantHistory
-from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment, now_ms
-from shiftwatch.pipeline.kafka.learning_topic import LearningTopic
-from shiftwatch.pipeline.kafka.member import Member
-from shiftwatch.pipeline.kafka.reader import Place
-from shiftwatch.pipeline.learning.assembling import reader_of
-from shiftwatch.pipeline.learning.off_limits import OffLimits
-from shiftwatch.pipeline.learning.preparing import Tabulated
-from shiftwatch.pipeline.learning.rounds import Outcome, TooLittleError, Work, conclude, plan_work, span_in
-from shiftwatch.pipeline.learning.workers import fit_task
-from shiftwatch.topics.names import LEARNING_PARTITIONS
-from shiftwatch.topics.records.codecs import BinaryCodec
-from shiftwatch.topics.records.heartbeats import Progress
-from shiftwatch.topics.records.learning import GroupResult, Round, Timetable
-from shiftwatch.topics.records.plan import NEVER
-from shiftwatch.wording import counted, listed
+from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
+from shiftwatch.pipeline.agents.learn_sources import Collect, LearnSettings, PlantReader
+from shiftwatch.pipeline.agents.learn_switch import start_ingest_at, switch
+from shiftwatch.pipeline.agents.learn_team import BEAT_EVERY_S, LeftError, Team
+from shiftwatch.pipeline.kafka.alarm_feed import AlarmFeed
+from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment
+from shiftwatch.pipeline.kafka.follower import Follower
+from shiftwatch.pipeline.kafka.rollout import DeploySettings
+from shiftwatch.pipeline.learning.history import Addition, PlantHistory, empty_catalogue
+from shiftwatch.pipeline.learning.rounds import Fitted, GroupFit, Learner, fit_group
+from shiftwatch.pipeline.learning.spells import Spells
+from shiftwatch.pipeline.learning.youth import young_sensors, youth_in_words
+from shiftwatch.topics.records.heartbeats import GlobalProgress, Progress
+from shiftwatch.topics.records.history import CATALOGUE, Catalogue
+from shiftwatch.topics.records.learning import Round, Timetable
+from shiftwatch.topics.records.plan import NEVER, Timing
+from shiftwatch.wording import listed
 
-Result = TypeVar("Result")
-WORK = BinaryCodec[Work]("round of learning", Work)
-_BEAT_EVERY_S = 2.0
-_READ_EVERY_S = 0.5
+_COLLECT_EVERY_US = 3_600 * SECOND_US  # at most. The plant's topics must keep their messages for longer.
+_LOOK_EVERY_S = BEAT_EVERY_S / 2
+_RETRY_S = 5.0, 900.0  # after an error: the first wait, and the longest
+_MOST_WAITING = 200  # that a heartbeat names
+_NOT_YET_ADOPTED = "?"
 _log = logging.getLogger(__name__)
 
 
-class _LeftError(Exception):
-    """The round is no longer ours to work on, or we are to stop."""
+class BadHistoryError(InputError):
+    """The recordings of --history cannot be used, which no waiting will cure."""
 
 
 class LearnAgent:
     def __init__(self, deployment: Deployment, settings: LearnSettings, stop: threading.Event) -> None:
-        self.deployment, self.alive_s, self.busy = deployment, time.monotonic(), False
-        self._settings, self._schedule, self._stop = settings, settings.schedule, stop
-        self._history = PlantHistory(deployment, settings)
-        self._topic = LearningTopic(deployment)
-        self._offsets: dict[Place, int] = {}  # of the partitions that we have
-        self._member = Member(deployment, "learn", [deployment.topics.learning], self)
-        self._read_s = self._beat_s = self._look_s = 0.0
-        self._done_with = ""  # the id of a round
+        self.deployment, self.alive_s = deployment, time.monotonic()
+        self._settings, self._stop = settings, stop
+        self._plant, self._team = PlantReader(deployment, settings), Team(deployment, stop, self._do)
+        self._topic, self._unseeded = self._team.topic, bool(settings.history)
+        self._learner: Learner | None = None  # while we lead
+        self._heard: tuple[Follower, AlarmFeed, Spells] | None = None  # once there is a plan
+        self._sampled_us = NEVER
 
     def heartbeats(self) -> list[Progress]:
         return []
 
     def run(self, stop: threading.Event) -> None:
-        with self._member:
-            while not stop.is_set():
-                with suppress(_LeftError):
-                    self._tend()
-                    if self._leads and time.monotonic() >= self._look_s:
-                        self._look()
-                        self._look_s = time.monotonic() + _BEAT_EVERY_S
-                    if (due := self._topic.beat.round) and self._leads:
-                        self._lead(due)
-                    elif due and self._offsets and self._topic.beat.round_id != self._done_with:
-                        self._help(due)
-
-    def take(self, places: list[Place]) -> None:
-        self._offsets |= self.deployment.end_offsets(places)
-        self._topic.catch_up()
-
-    def release(self, places: list[Place], lost: bool) -> None:
-        self._offsets = {place: offset for place, offset in self._offsets.items() if place not in places}
-
-    def next_offset(self, place: Place) -> int:
-        return self._offsets[place]
-
-    def identify(self, place: Place, topic_id: str) -> None:
-        pass
-
-    @property
-    def _leads(self) -> bool:
-        return (self.deployment.topics.learning, 0) in self._offsets
-
-    def _tend(self) -> None:
-        for place, run in self._member.runs(100):
-            self._offsets[place] = run.stop
-        self.alive_s = time.monotonic()
-        if self.alive_s >= self._read_s:
-            self._topic.catch_up()
-            self._read_s = self.alive_s + _READ_EVERY_S
-        if self._leads and self.alive_s >= self._beat_s:
-            self._say()
-        if self._stop.is_set():
-            raise _LeftError
-
-    def _say(self, **changes: Any) -> None:
-        if not self._leads:
-            raise _LeftError
-        before = self._topic.beat
-        beat = msgspec.structs.replace(before, worker=WORKER, written_ms=now_ms(), **changes)
-        done = sum(key == beat.round_id for key, _ in self._topic.results)
-        self._topic.say(beat := msgspec.structs.replace(beat, groups_done=done))
-        if beat.model:
-            self.deployment.report(beat)
-        self._beat_s = time.monotonic() + _BEAT_EVERY_S
-
-    def _aside(self, job: Callable[[], Result]) -> Result:
-        """Long work, while we stay in the group."""
-        future: Future[Result] = Future()
+        """The work may still be going on when this returns. It cannot be interrupted, and need not be."""
+        ended: Future[None] = Future()
 
         def work() -> None:
             try:
-                future.set_result(job())
+                self._work()
             except Exception as error:
-                future.set_exception(error)
+                ended.set_exception(error)
 
-        self.busy = True
-        threading.Thread(target=work, name="learn", daemon=True).start()
-        while not wait([future], 0.2).done:
-            self._tend()
-        self.busy = False
-        return future.result()
+        with self._team.member:
+            threading.Thread(target=work, name="learn", daemon=True).start()
+            while not (stop.is_set() or ended.done()):
+                self._team.tend()
+                self.alive_s = time.monotonic()
+            if not stop.is_set():
+                ended.result()
+
+    def _work(self) -> None:
+        retry_s = _RETRY_S[0]
+        while not self._stop.is_set():
+            with suppress(LeftError):
+                if not self._team.leads():
+                    self._learner = None
+                    self._team.help()
+                    continue
+                try:
+                    self._look()
+                    retry_s = _RETRY_S[0]
+                    self._stop.wait(_LOOK_EVERY_S)
+                except (LeftError, BadHistoryError):
+                    self._learner = None
+                    raise
+                except Exception as error:  # the model, the history and the incidents are as they were
+                    if not isinstance(error, ShiftwatchError):
+                        _log.exception("Learning failed.")
+                    self._learner, failures = None, self._topic.beat.failures + 1
+                    self._announce(
+                        "failed",
+                        f"Learning failed, and is tried again. {error}",
+                        failures=failures,
+                        round=None,
+                    )
+                    self._stop.wait(retry_s)
+                    retry_s = min(2 * retry_s, _RETRY_S[1])
+
+    def _do(self, catalogue: Catalogue, job: Collect | GroupFit) -> bytes:
+        history = PlantHistory(catalogue, self._topic)
+        if isinstance(job, GroupFit):
+            return msgspec.msgpack.encode(fit_group(job, history.read(job.task.sensors)))
+        self._plant.model = self._model()
+        return msgspec.msgpack.encode(self._plant.collect(history, job))
 
     def _look(self) -> None:
-        """Start a round if one is due, or else say what we wait for."""
-        old, beat, schedule = self._history.model(), self._topic.beat, self._schedule
-        if beat.model != (old.id if old else ""):
-            self._topic.clear(beat.work)
-            young = len(young_sensors(old)) if old else 0
-            blank = Timetable(looked_us=beat.timetable.looked_us)
-            self._say(model=old.id if old else "", young=young, timetable=blank, **_NO_ROUND)
-        elif beat.round:
+        """Collect what is new, and hold a round if one is due."""
+        self._plant.model = model = self._model()
+        starts = {} if model or self._settings.from_beginning else self._plant.ends()
+        if (seen := self._catch_up(model)) is None:
             return
-        if old and not (self._settings.asked or (old.dates and old.dates.learned_by_itself)):
-            self._announce("off", f"Model {old.id} was deployed by hand. Pass --relearn-every to replace it.")
-            return
-        try:
-            if old:
-                check_updatable(old, f"Model {old.id}")
-            now_us, pending = self._history.news(old) if old else (self._aside(self._history.newest_us), [])
-        except InputError as cause:
-            self._announce("failed" if old else "waiting", f"Nothing can be learned yet. {cause}")
-            return
-        if now_us is None:
-            self._announce("waiting", "Learning goes on once the first ticks have been judged.")
-            return
-        timetable = self._topic.beat.timetable
-        if old and timetable.whole_us == NEVER:
-            timetable = schedule.adopt(old.dates, now_us, just_deployed=timetable.looked_us > NEVER)
-        timetable = schedule.notice(timetable, pending, now_us)
-        if due := schedule.due(timetable, now_us):
-            what = "the plant" if due.whole else listed(list(timetable.waiting), 5)
-            self._say(
-                timetable=timetable, round=due, round_id=secrets.token_hex(8), starts=self._history.ends()
+        (learner, now), beat = seen, self._topic.beat
+        if beat.model != (model.id if model else ""):
+            self._adopt(learner, now)
+        if not self._topic.beat.round:
+            self._collect_if_due(learner, now)
+        if self._unseeded and learner.history.catalogue.sensors:
+            try:
+                self._keep(learner, self._plant.seeded(learner.history))
+            except InputError as cause:
+                raise BadHistoryError(str(cause)) from None
+            self._unseeded = False
+        if model and not (self._settings.asked or (model.dates and model.dates.learned_by_itself)):
+            self._announce(
+                "off", f"Model {model.id} was deployed by hand. Pass --relearn-every to replace it."
             )
-            self._announce("learning", f"Learning {what} from the readings up to {format_time(now_us)}.")
-            return
-        self._topic.beat = msgspec.structs.replace(self._topic.beat, timetable=timetable)
-        what = "The plant is learned again" if old else "The first model is learned"
-        if timetable.next_us < timetable.whole_us:
-            what = f"New or accepted, and not yet learned: {listed(list(timetable.waiting), 5)}. That comes"
-        when = f"{what} at {format_time(timetable.next_us)}"
-        last = f" {beat.failure}" * bool(beat.failure and (old or beat.state == "failed"))
-        state = "failed" if last and beat.state == "failed" else "waiting"
-        self._announce(state, f"{when}, in {format_duration(timetable.next_us - now_us)}.{last}", when)
+        elif self._topic.beat.round or learner.timetable().next_us <= learner.now_us:
+            self._round(learner, starts)
+        else:
+            self._wait(learner, learner.history.catalogue.grid.time_of(now))
 
-    def _announce(self, state: str, detail: str, gist: str = "") -> None:
+    def _model(self) -> Model | None:
+        """The latest that was deployed."""
+        if (plan := self.deployment.read_plan()) is None:
+            return None
+        self.deployment.plan = plan
+        return self.deployment.model(plan.epochs[-1].model)
+
+    def _catch_up(self, model: Model | None) -> tuple[Learner, int] | None:
+        """And the first tick that is not yet complete. None, once it has said what it waits for."""
+        beat = self._topic.beat
+        if model and not beat.model:  # the other agents wait for this
+            start_ingest_at(self.deployment, beat.starts)
+            self._team.say(model=_NOT_YET_ADOPTED, starts={})
+        if not (learner := self._learner or self._new_learner(model)):
+            return None
+        self._learner, grid = learner, learner.history.catalogue.grid
+        learner.model, learner.plant = model, self._settings.told(model)[0]
+        if model is None:
+            newest_us = self._newest_us()
+            return None if newest_us is None else (learner, grid.tick_of(newest_us) + 1)
+        self._heard = self._heard or (Follower(self.deployment), AlarmFeed(self.deployment), Spells(grid))
+        follower, alarms, learner.spells = self._heard
+        follower.catch_up()
+        top, plan = follower.progress.get(GlobalProgress.key), self.deployment.plan
+        learner.spells.take(alarms.catch_up())
+        learner.actions = follower.actions.copy()
+        if plan.rewind and plan.rewinds > learner.history.catalogue.rewinds:
+            learner.last = Timetable()
+            self._keep(learner, learner.history.rewound(plan.rewind.start, plan.rewinds))
+        judged = top.last_tick + 1 if isinstance(top, GlobalProgress) and top.last_tick > NEVER else NEVER
+        if (now := max(judged, learner.history.catalogue.until)) == NEVER:
+            self._announce("waiting", "Learning goes on once the first ticks have been judged.")
+        return (learner, now) if now > NEVER else None
+
+    def _new_learner(self, model: Model | None) -> Learner | None:
+        beat, schedule = self._topic.beat, self._settings.schedule
+        catalogue = CATALOGUE.decode(self._topic.read(beat.history)) if beat.history else None
+        if model and not (catalogue and catalogue.grid.tick_us == model.grid.tick_us):
+            catalogue = empty_catalogue(self.deployment.plan.grid, len(model.sensors))
+        if catalogue is None and (newest_us := self._newest_us()) is not None:
+            first_us = self._plant.oldest_us(newest_us)
+            if newest_us >= max(first_us, self._sampled_us) + min(
+                _COLLECT_EVERY_US, schedule.learn_for_us // 2
+            ):
+                catalogue, self._sampled_us = self._plant.first_catalogue(), newest_us
+            when = format_time(first_us + schedule.learn_for_us)
+            self._announce("waiting", f"The first model is learned at {when}, if the readings go on.")
+        if catalogue is None:
+            return None
+        history, plant = PlantHistory(catalogue, self._topic), self._settings.told(model)[0]
+        learner = Learner(schedule, plant, history, Spells(catalogue.grid), model, (), beat.timetable)
+        if not beat.history:  # a round that an earlier release left unfinished is of no use
+            self._keep(learner, history, round=None, work=None, groups=0)
+        return learner
+
+    def _newest_us(self) -> int | None:
+        try:
+            return self._plant.newest_us()
+        except InputError as cause:
+            self._announce("waiting", f"Nothing can be learned yet. {cause}")
+        return None
+
+    def _adopt(self, learner: Learner, now: int) -> None:
+        """A model that the latest heartbeat does not know: a round's, or one that somebody has deployed."""
+        model, beat = learner.model, self._topic.beat
+        assert model is not None
+        if beat.round and beat.coming == model.id:
+            learner.ended(model)
+        elif beat.model == _NOT_YET_ADOPTED:
+            since_us = model.dates.until_us if model.dates else model.grid.time_of(now)
+            learner.last = Timetable(since_us + learner.schedule.relearn_every_us)
+        else:
+            learner.last = learner.schedule.adopted(model.grid.time_of(now))
+        young = {"young": len(young_sensors(model)), "youth": youth_in_words(model)}
+        self._keep(learner, learner.history, model=model.id, round=None, failure="", failures=0, **young)
+
+    def _collect_if_due(self, learner: Learner, now: int) -> None:
+        history, catalogue, model = learner.history, learner.history.catalogue, learner.model
+        tick_us = catalogue.grid.tick_us
+        every = min(_COLLECT_EVERY_US, learner.schedule.learn_for_us // 8) // tick_us
+        due = -(-learner.timetable().next_us // tick_us)
+        if now < max(min(due, catalogue.until + every), catalogue.until + 1):
+            return
+        if model and catalogue.until < due < now <= due + every:
+            now = due  # a round that begins a little late is the round that `scan` holds
+        marks = learner.marks()
+        # Before the first model nothing says that the latest tick was complete, so it is read again.
+        since = catalogue.until - (model is None)
+        if catalogue.until == NEVER:
+            since = catalogue.grid.tick_of(self._plant.oldest_us(catalogue.grid.time_of(now)))
+        wanted = history.wanted(ticks := range(since, now), marks)
+        timing = self.deployment.plan.timing if model else Timing(**self._settings.first.timing)
+        answers = (
+            self._team.share(catalogue, self._plant.plan(catalogue, ticks, wanted, timing)) if wanted else []
+        )
+        additions = [msgspec.msgpack.decode(answer, type=Addition) for answer in answers]
+        self._keep(learner, history.extended(additions, ticks, wanted, marks), *additions)
+
+    def _keep(self, learner: Learner, history: PlantHistory, *unused: Addition, **changes: object) -> None:
+        """One heartbeat makes the history ours. Only then may Kafka forget what it no longer lists."""
+        before, blob = self._topic.beat.history, self._topic.write(CATALOGUE.encode(history.catalogue))
+        self._team.say(history=blob, timetable=learner.last, **changes)
+        stored = {blob for each in unused for stretch in each.stretches.values() for blob in stretch.shards}
+        self._topic.forget([*(stored | learner.history.blobs) - history.blobs, *filter(None, [before])])
+        learner.history = history
+
+    def _round(self, learner: Learner, starts: dict[str, list[int]]) -> None:
+        def fit(jobs: list[GroupFit]) -> list[Fitted]:
+            answers = self._team.share(learner.history.catalogue, jobs)
+            return [msgspec.msgpack.decode(answer, type=Fitted) for answer in answers]
+
+        old, beat, now_us = learner.model, self._topic.beat, learner.now_us
+        if old:
+            check_updatable(old, f"Model {old.id}")
+        due = Round(
+            learner.history.catalogue.grid.time_of(learner.history.since),
+            now_us,
+            now_us >= learner.last.whole_us,
+        )
+        what = "the plant" if due.whole or not old else listed(list(learner.timetable().waiting), 5)
+        detail = f"Learning {what} from the readings up to {format_time(now_us)}."
+        self._announce("learning", detail, round=due, starts=beat.starts if beat.round else starts)
+        outcome = learner.learn(fit)
+        _log.log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
+        if outcome.model is None:
+            learner.ended(None)
+            failures, trial = (beat.failures + 1) * outcome.failed, outcome.trial or beat.trial
+            failure = f"The last round brought no model. {outcome.summary}"
+            self._keep(learner, learner.history, round=None, failure=failure, failures=failures, trial=trial)
+            return
+        self._team.say(coming=outcome.model.id, trial=outcome.trial or beat.trial)
+        now = self._model()
+        late = self.deployment.read_actions()[len(learner.actions) :] if old else []
+        # Otherwise it would undo what somebody has done meanwhile. The round is then held again.
+        if (now and now.id) == (old and old.id) and all(a.kind in ("acknowledge", "shelve") for a in late):
+            switch(self.deployment, outcome, DeploySettings() if old else self._settings.first)
+            if old and old.id == outcome.model.id:
+                self._adopt(learner, learner.history.catalogue.until)
+
+    def _wait(self, learner: Learner, now_us: int) -> None:
+        timetable, beat = learner.timetable(), self._topic.beat
+        what = "The plant is learned again" if learner.model else "The first model is learned"
+        if timetable.next_us < timetable.whole_us:
+            what = f"New or changed, and not yet learned: {listed(list(timetable.waiting), 5)}. That comes"
+        when, waiting = (
+            f"{what} at {format_time(timetable.next_us)}",
+            list(timetable.waiting.items())[:_MOST_WAITING],
+        )
+        detail = f"{when}, in {format_duration(max(timetable.next_us - now_us, 0))}. {beat.failure}".strip()
+        timetable = msgspec.structs.replace(timetable, waiting=dict(waiting))
+        failures = beat.failures * bool(beat.failure)
+        self._announce(
+            "failed" if failures else "waiting", detail, when, timetable=timetable, failures=failures
+        )
+
+    def _announce(self, state: str, detail: str, gist: str = "", **changes: object) -> None:
         before = self._topic.beat
         if before.worker != WORKER or not before.detail.startswith(gist or detail):
-            _log.info("%s", detail)
-        self._say(state=state, detail=detail)
-
-    def _lead(self, due: Round) -> None:
-        old, beat = self._history.model(), self._topic.beat
-        first_us, tick_us, state = due.until_us if old else due.since_us, 0, "waiting"
-        try:
-            limits = self._history.off_limits(old, due) if old else OffLimits()
-            longer = Round(min(due.since_us, limits.needed_since_us), due.until_us, due.whole)
-            source = self._aside(lambda: self._history.read(longer, old, beat.grid))
-            first_us, tick_us = span_in(source, due)[0], source.table.grid.tick_us
-            if self._topic.beat.work is None:
-                work = self._aside(lambda: plan_work(source, due, self._schedule, old, limits))
-                blob = self._topic.write(WORK.encode(work))
-                self._say(work=blob, groups=len(work.tasks), grid=source.table.grid)
-            work = self._fit_our_share(source, beat.round_id)
-            results = [self._topic.results[beat.round_id, group] for group in range(len(work.tasks))]
-            if failure := next((result.failure for result in results if result.model is None), None):
-                raise ShiftwatchError(failure)
-            models = [decode_model(self._topic.read(r.model), "A group's model") for r in results if r.model]
-            outcome = self._aside(lambda: conclude(source, due, work, models, old, limits))
-            self._say()
-            if outcome.model and not self._history.switch(old, outcome, limits, beat.starts):
-                self._topic.clear(self._topic.beat.work)
-                self._say(**_NO_ROUND)  # it is due again at once
-                return
-        except _LeftError:
-            raise
-        except Exception as error:
-            if not isinstance(error, ShiftwatchError):
-                _log.exception("The round failed.")
-            outcome = Outcome(None, str(error) or repr(error))
-            state = "waiting" if isinstance(error, TooLittleError) else "failed"
-        model = outcome.model or old
-        _log.log(logging.WARNING if old and not outcome.model else logging.INFO, "%s", outcome.summary)
-        work_blob = self._topic.beat.work
-        self._say(
-            state=state,
-            detail=outcome.summary,
-            model=model.id if model else "",
-            young=len(young_sensors(model)) if model else 0,
-            timetable=self._schedule.after(beat.timetable, due, first_us, model is not None, tick_us),
-            trial=outcome.trial or beat.trial,
-            failure="" if outcome.model else f"The last round brought no model. {outcome.summary}",
-            **_NO_ROUND,
-        )
-        self._topic.clear(work_blob)
-
-    def _help(self, due: Round) -> None:
-        beat, old = self._topic.beat, self._history.model()
-        try:
-            while beat.work is None and not old:  # until the leader has settled the tick
-                self._tend_round(beat.round_id, leading=False)
-                beat = self._topic.beat
-            source = self._aside(lambda: self._history.read(due, old, beat.grid))
-            self._fit_our_share(source, beat.round_id)
-        except ShiftwatchError as error:
-            _log.warning("%s", error)
-            self._topic.catch_up()
-            if self._topic.beat.round_id == beat.round_id:
-                self._fail_our_share(beat.round_id, str(error))
-        self._done_with = beat.round_id
-
-    def _fit_our_share(self, source: Tabulated, round_id: str) -> Work:
-        """Until every group is done, since the share of an agent that dies falls to the others."""
-        leading = self._leads
-        while self._topic.beat.work is None or self._topic.beat.round_id != round_id:
-            self._tend_round(round_id, leading)
-        work = WORK.decode(self._topic.read(self._topic.beat.work))
-        read = self._aside(lambda: reader_of(work.prepared(source)))
-        while left := self._left(round_id):
-            if (group := next((group for group in left if self._is_ours(group)), None)) is not None:
-                task = work.tasks[group]
-                model = self._aside(lambda: fit_task(task, read(task.sensors)))  # noqa: B023
-                self._topic.hand_in(GroupResult(round_id, group, self._topic.write(encode_model(model))))
-                sensors = counted(len(task.group.sensors), "sensor")
-                _log.info("Learned group %d of %d: %s.", group + 1, len(work.tasks), sensors)
-            self._tend_round(round_id, leading)
-        return work
-
-    def _fail_our_share(self, round_id: str, cause: str) -> None:
-        while not self._topic.beat.groups or self._left(round_id):
-            for group in filter(self._is_ours, self._left(round_id)):
-                self._topic.hand_in(GroupResult(round_id, group, None, f"{WORKER}: {cause}"))
-            self._tend_round(round_id, leading=False)
-
-    def _left(self, round_id: str) -> list[int]:
-        return [n for n in range(self._topic.beat.groups) if (round_id, n) not in self._topic.results]
-
-    def _is_ours(self, group: int) -> bool:
-        return (self.deployment.topics.learning, group % LEARNING_PARTITIONS) in self._offsets
-
-    def _tend_round(self, round_id: str, leading: bool) -> None:
-        self._tend()
-        if self._topic.beat.round_id != round_id or self._leads != leading:
-            raise _LeftError
-
-
-_NO_ROUND: dict[str, Any] = {
-    "round": None,
-    "round_id": "",
-    "work": None,
-    "grid": None,
-    "groups": 0,
-    "starts": {},
-}
+            _log.log(logging.WARNING if state == "failed" else logging.INFO, "%s", detail)
+        changes |= {"failures": 0} if state in ("waiting", "off") else {}
+        self._team.say(state=state, detail=detail, **changes)

@@ -146,11 +146,12 @@ def run(
     from shiftwatch.pipeline.runtime.files import load_model
     from shiftwatch.pipeline.runtime.web_server import listen
 
+    learning, more = learning.with_files_among(more)
     if more and not source.topic:
         raise InputError(f"What is {more[0]!r}? Give a model as --model MODEL, and a topic as --topic TOPIC.")
-    if (learning.learn_for or learning.relearn_every or plant_file) and not source.topic:
+    if (learning != LearningFlags() or plant_file) and not source.topic:
         raise InputError("Learning reads the plant's own topics. Name them with --topic TOPIC.")
-    if model and (learning.learn_for or plant_file) and not learning.relearn_every:
+    if model and (learning.learn_for or learning.history or plant_file) and not learning.relearn_every:
         raise InputError(
             "A model given with --model stays as it is. To have it learn on, add --relearn-every."
         )

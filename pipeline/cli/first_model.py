@@ -17,6 +17,7 @@ from shiftwatch.pipeline.health.status import Status, before_first_model
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.learning_topic import awaits_first_model, latest_learning
 from shiftwatch.pipeline.metrics.families import Families
+from shiftwatch.pipeline.metrics.overall import FAILURES_MEANING
 from shiftwatch.pipeline.metrics.routes import add_monitoring
 from shiftwatch.pipeline.runtime.web_server import serving_aside
 
@@ -37,6 +38,7 @@ class _Waiter:
     def metrics(self, new: Families) -> Iterator[Metric]:
         meaning = "1 for the verdict of `shiftwatch status`."
         yield new.gauges("verdict", meaning, ["verdict"], [(self.status.verdict, 1)])
+        yield new.gauge("learning_failures", FAILURES_MEANING, self.status.learning.failures)
 
 
 def wait_for_first_model(

@@ -121,7 +121,7 @@ def fit(
     _print_result(
         model, len(prepared.excerpt.rows), output, _run_flags(topics, kafka, formats, reading.timezone)
     )
-    _print_doubts(model, earlier, prepared.source.report.timed)
+    _print_doubts(model, earlier, prepared.report.timed)
     if report:
         from shiftwatch.pipeline.report.fit_report import write_fit_report
 

@@ -12,6 +12,7 @@ from shiftwatch.pipeline.cli.groups import filled, given_flags
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
 from shiftwatch.pipeline.cli.learning_flags import LearningFlags
 from shiftwatch.pipeline.cli.plant_flags import PlantFileFlag
+from shiftwatch.pipeline.cli.reading_flags import ReadingFlags
 
 
 def learn(
@@ -34,32 +35,32 @@ def learn(
     from shiftwatch.pipeline.kafka.rollout import DeploySettings
     from shiftwatch.pipeline.learning.plant_files import load_plant, plant_settings
     from shiftwatch.pipeline.learning.preparing import check_times
-    from shiftwatch.topics.formats.settings import FormatSettings
+    from shiftwatch.pipeline.recordings.options import ReadOptions
 
     if not source.topic:
         raise InputError("Name the plant's topics with --topic TOPIC, as for `ingest`.")
     flags, stated = given_flags(formats) | {"timezone": source.timezone}, load_plant(plant_file)
 
-    def told(old: Model | None) -> tuple[Plant, FormatSettings]:
+    def told(old: Model | None) -> tuple[Plant, ReadOptions]:
         plant = Plant.of_model(old) if old and not plant_file else stated
         if old and plant.keys.false_alarm_every is None:
             plant = plant.with_flags({"false_alarm_every": old.false_alarm_every_ticks})
         plant = plant.with_flags(flags)
-        return plant, filled(formats, plant.options).settings(plant.keys.timezone)
+        return plant, filled(ReadingFlags(), plant.options).options(filled(formats, plant.options))
 
     plant_settings(told(None)[0])
     check_times(stated)
+    learning, more = learning.with_files_among(more)
     settings = LearnSettings(
-        [*source.topic, *(more or ())],
+        [*source.topic, *more],
         learning.schedule(),
         told,
         DeploySettings(partitions, timing=timing.changes()),
         asked=learning.relearn_every is not None,
         from_beginning=source.from_beginning,
+        history=learning.history or (),
     )
     access = metrics.access()
     with stage("learn", kafka, logs) as (deployment, stop):
-        agent = LearnAgent(deployment, settings, stop)
-        run_worker("learn", agent, stop, metrics, access)
-    if agent.busy:
+        run_worker("learn", LearnAgent(deployment, settings, stop), stop, metrics, access)
         os._exit(0)  # a fit cannot be interrupted, and has nothing to save

@@ -38,6 +38,13 @@ def scan(
         str | None,
         typer.Option(metavar="TIME", help="With --learn-for: how often to learn again. Default: 7d."),
     ] = None,
+    answers: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="With --learn-for: label each incident by this column, as an operator would.",
+        ),
+    ] = None,
     plant_file: PlantFileFlag = None,
     scores: Annotated[
         Path | None,
@@ -69,10 +76,10 @@ def scan(
         if report or scores:
             raise InputError("--report and --scores show one model. Give it with --model.")
         schedule = LearningFlags(learn_for, relearn_every).schedule()
-        _backtest(recording, schedule, plant_file, reading, formats, as_json)
+        _backtest(recording, schedule, answers, plant_file, reading, formats, as_json)
         return
-    if relearn_every or plant_file:
-        raise InputError("--relearn-every and --plant go with --learn-for, in place of --model.")
+    if relearn_every or plant_file or answers is not None:
+        raise InputError("--relearn-every, --answers and --plant go with --learn-for, in place of --model.")
     check_outputs({"--report": report}, (recording, model_file))
     if scores:
         writer_for(scores)
@@ -117,6 +124,7 @@ def scan(
 def _backtest(
     recording: Path,
     schedule: "Schedule",
+    answers: str | None,
     plant_file: Path | None,
     reading: ReadingFlags,
     formats: FormatFlags,
@@ -126,7 +134,7 @@ def _backtest(
     from shiftwatch.pipeline.cli.printing import print_alarm
     from shiftwatch.pipeline.learning.backtest import Backtest, Learned
     from shiftwatch.pipeline.learning.plant_files import load_plant, plant_settings
-    from shiftwatch.pipeline.learning.preparing import check_times, tabulate
+    from shiftwatch.pipeline.learning.preparing import check_times
     from shiftwatch.pipeline.recordings.recording import open_recording
     from shiftwatch.pipeline.recordings.source import progress_bar
 
@@ -134,25 +142,23 @@ def _backtest(
     plant_settings(plant)
     check_times(plant)
     options = filled(reading, plant.options).options(filled(formats, plant.options))
-    with open_recording(recording, options) as opened:
-        source = tabulate(opened, plant)
-    backtest, incidents, watched_from_us = Backtest(source, schedule), 0, None
-    with progress_bar("Learning and scanning") as show:
+    incidents = 0
+    with open_recording(recording, options) as opened, progress_bar("Learning and scanning") as show:
+        backtest = Backtest(opened, plant, schedule, answers)
         for event in backtest.run():
             if isinstance(event, Learned):
-                model, watched_from_us = event.outcome.model, watched_from_us or event.time_us
+                model = event.outcome.model
                 what = f"LEARNED  model {model.id}." if model else "KEPT"
                 line = f"{format_time(event.time_us)}  {what} {plain(event.outcome.summary)}"
                 print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
             else:
                 incidents += event.event == "opened"
                 print_alarm(event, as_json)
-            show(backtest.share_done)
-    if not as_json and backtest.monitor:
-        times_us = source.table.grid.time_of(source.table.ticks)
-        times_us = times_us[times_us >= (watched_from_us or 0)]
-        span_us = int(times_us[0]), int(times_us[-1])
-        print(_summary(incidents, len(times_us), span_us, len(backtest.monitor.tracker.open_ids)))
+            show(opened.spool.share_read)
+    if not as_json and (monitor := backtest.monitor):
+        time_of, watched = monitor.model.grid.time_of, backtest.watched
+        span_us = time_of(watched.start), time_of(watched.stop - 1)
+        print(_summary(incidents, backtest.watched_ticks, span_us, len(monitor.tracker.open_ids)))
 
 
 def _summary(incidents: int, ticks: int, span_us: tuple[int, int], left: int) -> str:

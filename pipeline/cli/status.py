@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
-from shiftwatch.wording import counted, plain
+from shiftwatch.wording import plain
 
 if TYPE_CHECKING:
     from shiftwatch.pipeline.actions.audit import ActionRecord
@@ -79,8 +79,8 @@ def _lines(found: "Status", trail: list["ActionRecord"]) -> Iterator[str]:
 
 def _of_learning(found: "Status") -> Iterator[str]:
     learning = found.learning
-    if learning.cautious:
-        yield f"The model is young: {counted(learning.cautious, 'sensor')} watched only for sudden changes."
+    if learning.youth:
+        yield plain(learning.youth)
     if learning.state != "off":
         yield plain(learning.detail) + _groups(found)
     if learning.advice:

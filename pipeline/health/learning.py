@@ -9,6 +9,7 @@ from shiftwatch.topics.records.learning import LEADER_GONE_AFTER_MS, Trial
 from shiftwatch.topics.records.plan import NEVER
 
 LEARNING_STATES = ("off", "waiting", "learning", "stopped", "failed")
+KEEPS_FAILING = 3  # rounds in a row
 
 
 class LearningStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -22,7 +23,9 @@ class LearningStatus(msgspec.Struct, frozen=True, kw_only=True):
     advice: str | None = None  # on staleness
     groups: int = 0  # of the round that is under way
     groups_done: int = 0
-    cautious: int = 0  # young sensors, which are watched only for sudden changes
+    cautious: int = 0  # young sensors, in which only a large change shows
+    youth: str = ""  # how large
+    failures: int = 0  # rounds in a row that have brought no model
     trial: Trial | None = None  # the latest
 
 
@@ -40,8 +43,13 @@ def learning_status(
             groups=beat.groups,
             groups_done=beat.groups_done,
             cautious=beat.young,
+            youth=beat.youth,
+            failures=beat.failures,
             trial=beat.trial,
         )
+        if beat.failures >= KEEPS_FAILING:
+            detail = f"Learning has failed {beat.failures:,} times in a row. {beat.detail}"
+            status = msgspec.structs.replace(status, state="failed", detail=detail)
         gone = at_ms - beat.written_ms > LEADER_GONE_AFTER_MS
     else:
         gone = beat is None and bool(dates and dates.learned_by_itself)

@@ -57,7 +57,7 @@ def read_status(deployment: Deployment) -> Status:
 
 def before_first_model(name: str, beat: LearningProgress | None, at_ms: int) -> Status:
     learning = learning_status(beat or LearningProgress(worker="", written_ms=at_ms), None, None, at_ms)
-    stopped = learning.state == "stopped"
+    stopped = learning.state == "stopped" or learning.failures > 0
     return Status(
         name=name,
         model=None,

@@ -1,8 +1,11 @@
-"""The topic on which `learn` agents share a round. Only a deployment that learns by itself has it.
+"""The topic on which `learn` agents keep the plant's history and share a round.
 
-Its partitions are what the agents' consumer group deals out. Group n of a round belongs to whoever has
-partition n modulo their number, and whoever has partition 0 leads.
+Only a deployment that learns by itself has it. Partition 0 has the leader's heartbeats and the results of
+jobs, and partition 1 all that is large. The others are there to be dealt out by the agents' consumer group.
 """
+
+from collections.abc import Iterable
+from functools import lru_cache
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.kafka.blobs import delete_blob, read_blob, write_blob
@@ -14,6 +17,7 @@ from shiftwatch.topics.records.learning import GROUP_RESULT, LEADER_GONE_AFTER_M
 from shiftwatch.topics.records.plan import Blob
 
 _RECORDS, _BLOBS = 0, 1  # partitions
+_BLOBS_REMEMBERED = 256
 _KEY = LearningProgress.key.encode()
 
 
@@ -62,13 +66,16 @@ class LearningTopic:
         self.beat = LearningProgress(worker="", written_ms=0)
         self.results: dict[tuple[str, int], GroupResult] = {}  # by round and group
         self._deployment, self._topic, self._offset = deployment, deployment.topics.learning, 0
+        self._remembered = lru_cache(_BLOBS_REMEMBERED)(self._read)
 
-    def catch_up(self) -> None:
+    def catch_up(self, beats: bool) -> None:
+        """The leader has the latest of the `beats` already."""
         for entry in self._deployment.log.read(self._topic, _RECORDS, self._offset):
             self._offset = entry.offset + 1
             if entry.key == _KEY:
-                beat = PROGRESS.decode_or_skip(entry.value, self._topic, entry.offset)
-                self.beat = beat if isinstance(beat, LearningProgress) else self.beat
+                beat = beats and PROGRESS.decode_or_skip(entry.value, self._topic, entry.offset)
+                if isinstance(beat, LearningProgress):
+                    self.beat = beat
             elif entry.value is None:
                 self.results = {at: r for at, r in self.results.items() if r.key != entry.key}
             elif result := GROUP_RESULT.decode_or_skip(entry.value, self._topic, entry.offset):
@@ -77,6 +84,8 @@ class LearningTopic:
     def say(self, beat: LearningProgress) -> None:
         self.beat = beat
         self._deployment.writer.send(self._topic, _RECORDS, PROGRESS.encode(beat), _KEY)
+        if beat.model:  # there is no such topic before
+            self._deployment.report(beat)
         self._deployment.writer.flush()
 
     def hand_in(self, result: GroupResult) -> None:
@@ -88,13 +97,20 @@ class LearningTopic:
         return write_blob(self._deployment.writer, self._topic, _BLOBS, data)
 
     def read(self, blob: Blob) -> bytearray:
-        return read_blob(self._deployment.log, self._topic, _BLOBS, blob)
+        """Neighbouring groups, and the trial, ask for the same shards."""
+        return self._remembered(blob) if blob.chunks == 1 else self._read(blob)
+
+    def forget(self, blobs: Iterable[Blob]) -> None:
+        for blob in blobs:
+            delete_blob(self._deployment.writer, self._topic, _BLOBS, blob)
 
     def clear(self, work: Blob | None) -> None:
-        """Let Kafka forget the rounds so far."""
+        """Let Kafka forget the jobs so far."""
         writer, results, self.results = self._deployment.writer, self.results.values(), {}
-        for blob in filter(None, [work, *(result.model for result in results)]):
-            delete_blob(writer, self._topic, _BLOBS, blob)
+        self.forget(filter(None, [work, *(result.model for result in results)]))
         for result in results:
             writer.send(self._topic, _RECORDS, None, result.key)
         writer.flush()
+
+    def _read(self, blob: Blob) -> bytearray:
+        return read_blob(self._deployment.log, self._topic, _BLOBS, blob)

@@ -41,6 +41,7 @@ class DeploySettings:
     by: str = ""  # for the audit trail, as is the note
     note: str = ""
     action_id: str | None = None  # of that record, so that a retry can find it
+    not_before: int = NEVER  # a tick, where there is no `start_us`
 
 
 @dataclass(frozen=True)
@@ -208,7 +209,7 @@ def _switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySe
                 f"--at {format_time(start_us)} is too early for readings that are on their way. "
                 f"Choose {format_time(plan.grid.time_of(start))} or later, or leave it out."
             )
-        start = start if start_us is None else plan.grid.tick_of(start_us)
+        start = max(start, settings.not_before) if start_us is None else plan.grid.tick_of(start_us)
         epoch = Epoch(plan.epochs[-1].number + 1, start, model.id, plan.rewinds)
         epochs = (*plan.epochs, epoch)[-_EPOCHS_KEPT:]
         replaced = (*plan.replaced[:1], *plan.replaced[1:][-_REPLACED_KEPT:], old.id)

@@ -19,41 +19,38 @@ from shiftwatch.pipeline.learning.plant_files import placed
 from shiftwatch.pipeline.recordings.baseline import grid_of, table_of
 from shiftwatch.pipeline.recordings.batch import ReadReport
 from shiftwatch.pipeline.recordings.recording import Recording
-from shiftwatch.pipeline.recordings.tick_table import ALWAYS_US, Excerpt, Exclusion, TickTable
+from shiftwatch.pipeline.recordings.tick_table import ALWAYS_US, Excerpt, Exclusion
 from shiftwatch.pipeline.recordings.time_range import TimeRange, time_in_zone
 from shiftwatch.pipeline.runtime.warning import warn
 from shiftwatch.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True)
-class Tabulated:
-    """A whole recording, from which any number of baselines can be taken."""
+class Setup:
+    """All that a fit is told beside its readings."""
 
-    table: TickTable
     known: PlantSensors
+    grid: TickGrid
     ignored: tuple[str, ...]
     units: dict[str, str]
-    exclusions: list[Exclusion]  # of the plant file
-    report: ReadReport
 
-    def prepared(self, span_us: tuple[int, int], exclusions: Sequence[Exclusion]) -> "Prepared":
-        exclusions = [*self.exclusions, *exclusions]
-        excerpt, plant = Excerpt(self.table, span_us, exclusions), self.known.plant
-        facts = PlantFacts(
-            assets_of(self.known, excerpt.sensors),
-            self.known.facts(dict.fromkeys(excerpt.sensors)),
-            plant.keys.timezone,
-            _duration_us(plant, "standing_after"),
-        )
-        return Prepared(self, excerpt, facts, exclusions)
+    def facts(self, sensors: Sequence[str]) -> PlantFacts:
+        known, plant = self.known, self.known.plant
+        by_sensor = known.facts(dict.fromkeys(sensors))
+        return PlantFacts(assets_of(known, sensors), by_sensor, plant.keys.timezone, self.standing_after_us)
+
+    @property
+    def standing_after_us(self) -> int | None:
+        return _duration_us(self.known.plant, "standing_after")
 
 
 @dataclass(frozen=True)
 class Prepared:
-    source: Tabulated
+    """A recording as the baseline of a fit by hand."""
+
+    setup: Setup
     excerpt: Excerpt
-    facts: PlantFacts
-    exclusions: Sequence[Exclusion]
+    report: ReadReport
 
     @property
     def grid(self) -> TickGrid:
@@ -83,31 +80,29 @@ def span_of(plant: Plant) -> tuple[int, int] | None:
     return span.since_us, span.until_us
 
 
-def tabulate(
-    recording: Recording,
-    plant: Plant,
-    span_us: tuple[int, int] | None = None,
-    old: Model | None = None,
-    grid: TickGrid | None = None,
-) -> Tabulated:
-    """With `old`, names and ticks are as that model has them."""
+def as_named(recording: Recording, plant: Plant, old: Model | None) -> tuple[Recording, PlantSensors]:
+    """With names as the plant file and `old` have them, and without the values that mean "no reading"."""
     respelled = old.matcher.renamed(recording.sensors) if old else {}
     found = [respelled.get(name, name) for name in (*recording.sensors, *recording.report.not_sensors)]
     known = PlantSensors(plant, (*found, *(old.sensors if old else ())))
+    renamed = {name: known.aliases.get(sensor, sensor) for name, sensor in respelled.items()}
+    return recording.read_as(known.aliases | renamed, known.values("missing")), known
+
+
+def set_up(recording: Recording, plant: Plant, old: Model | None = None) -> tuple[Recording, Setup]:
+    """With `old`, ticks are as that model has them."""
+    recording, known = as_named(recording, plant, old)
     try:
-        renamed = {name: known.aliases.get(sensor, sensor) for name, sensor in respelled.items()}
-        recording = recording.read_as(known.aliases | renamed, known.values("missing"))
-        ignored, exclusions = known.ignored(recording.report.place), _exclusions(known, recording)
+        ignored = known.ignored(recording.report.place)
         left_out = set(ignored)
         if not (sensors := [name for name in recording.sensors if name not in left_out]):
             raise InputError(f"{recording.report.place}: --ignore leaves no sensor to watch. Ignore fewer.")
-        grid = old.grid if old else grid
-        grid = grid or grid_of(recording, sensors, _duration_us(plant, "tick"), plant.keys.reduce or "last")
-        table = table_of(recording, sensors, grid, span_us)
+        tick_us, reduction = _duration_us(plant, "tick"), plant.keys.reduce or "last"
+        grid = old.grid if old else grid_of(recording, sensors, tick_us, reduction)
     finally:
         _say_warnings(known)
     units = (old.units if old else {}) | recording.units | known.values("unit")
-    return Tabulated(table, known, ignored, units, exclusions, recording.report)
+    return recording, Setup(known, grid, ignored, units)
 
 
 def prepare(
@@ -118,18 +113,24 @@ def prepare(
     old: Model | None = None,
 ) -> Prepared:
     """`exclusions` are left out beside those of the plant file."""
-    source = tabulate(recording, plant, span_us, old)
+    recording, setup = set_up(recording, plant, old)
+    stated, report = exclusions_of(setup.known), recording.report
+    for at, each in enumerate(stated):
+        if doubt := _excludes_nothing(each.from_us, each.until_us, recording):
+            setup.known.warn(("exclude", at), doubt)
+    _say_warnings(setup.known)
     for each in exclusions:
         if doubt := _excludes_nothing(each.from_us, each.until_us, recording):
             warn(f"--exclude: {doubt}")
-    prepared = source.prepared(ALWAYS_US, exclusions if source.report.timed else ())
-    _say_warnings(source.known)
-    excerpt = prepared.excerpt
+    table = table_of(recording, recording.without(setup.ignored).sensors, setup.grid, span_us)
+    excerpt = Excerpt(table, ALWAYS_US, [*stated, *exclusions] if report.timed else ())
+    setup.facts(excerpt.sensors)  # for what it has to say of the plant file
+    _say_warnings(setup.known)
     if not excerpt.sensors:
-        raise InputError(f"{source.report.place} has no reading that is not excluded. Exclude less.")
-    if mute := list(compress(source.table.sensors, excerpt.readings == 0)):
+        raise InputError(f"{report.place} has no reading that is not excluded. Exclude less.")
+    if mute := list(compress(table.sensors, excerpt.readings == 0)):
         warn(f"leaving out {counted(len(mute), 'sensor')} with no good reading: {listed(mute, 20)}.")
-    return prepared
+    return Prepared(setup, excerpt, report)
 
 
 def exclusion_given(text: str, timezone: str | None) -> Exclusion:
@@ -188,13 +189,10 @@ def _excludes_nothing(from_us: int, until_us: int, recording: Recording) -> str 
     return None
 
 
-def _exclusions(known: PlantSensors, recording: Recording) -> list[Exclusion]:
+def exclusions_of(known: PlantSensors) -> list[Exclusion]:
+    """Those of the plant file."""
     plant, exclusions = known.plant, []
     for at, (entry, span) in enumerate(zip(plant.keys.exclude, _excluded_times(plant), strict=True)):
-        if doubt := _excludes_nothing(*span, recording):
-            known.warn(("exclude", at), doubt)
-        if not recording.report.timed:
-            continue
         sensors = None if entry.sensors is None else known.matching(("exclude", at, "sensors"), entry.sensors)
         exclusions.append(Exclusion(*span, sensors))
     return exclusions

@@ -1,46 +1,60 @@
-"""One round of learning: which sensors it learns, and whether its model takes over. No Kafka, no clock.
+"""A round of learning: history, baseline, fit, trial, and the model to switch to. No Kafka, no clock.
 
-`scan --learn-for` and the `learn` agent both call `plan_work`, fit its tasks, and call `conclude`.
+`scan --learn-for` and the `learn` agent both keep a `Learner`, and differ only in who reads and who fits.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import msgspec
+import numpy as np
 
+from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.incidents.alarms import derive_id
+from shiftwatch.detectors.model.dates import Dates
+from shiftwatch.detectors.model.file import decode_model, encode_model
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.overrides import Override
-from shiftwatch.detectors.plant.caution import MATURE_US, cautious, placed, young_sensors
+from shiftwatch.detectors.model.overrides import FOREVER
+from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.plant.combining import Part, depending_on
+from shiftwatch.detectors.plant_file.plant import Plant
+from shiftwatch.detectors.plant_file.sensors import PlantSensors
 from shiftwatch.detectors.times import format_duration, format_time
-from shiftwatch.pipeline.learning import trial
-from shiftwatch.pipeline.learning.assembling import assemble, dates_of, parts_of, tasks_of
-from shiftwatch.pipeline.learning.off_limits import OffLimits
+from shiftwatch.pipeline.learning.assembling import assemble, tasks_of
+from shiftwatch.pipeline.learning.baseline import Edit, Lessons, edited, edits_for, without_wear
+from shiftwatch.pipeline.learning.history import DAY_US, PlantHistory
 from shiftwatch.pipeline.learning.plant_files import plant_settings
-from shiftwatch.pipeline.learning.preparing import Prepared, Tabulated
-from shiftwatch.pipeline.learning.schedule import LEAST_TICKS, Schedule, trial_length_us
-from shiftwatch.pipeline.learning.workers import Task
-from shiftwatch.pipeline.recordings.tick_table import Excerpt, Exclusion
-from shiftwatch.topics.records.learning import Round, Trial
+from shiftwatch.pipeline.learning.preparing import Setup, exclusions_of
+from shiftwatch.pipeline.learning.schedule import LEAST_TICKS, Schedule
+from shiftwatch.pipeline.learning.spells import Spells
+from shiftwatch.pipeline.learning.trial import hold_trial
+from shiftwatch.pipeline.learning.workers import Task, fit_task
+from shiftwatch.pipeline.learning.youth import young_sensors, youth_in_words
+from shiftwatch.topics.records.actions import LEARNER, Action, labels_of, overrides_of
+from shiftwatch.topics.records.learning import Timetable, Trial
+from shiftwatch.topics.records.plan import NEVER
 from shiftwatch.wording import counted, listed
 
-_ATTEMPTS = 3
-_ENOUGH = 0.7  # of `learn_for`, since the trial takes a part
+_YEAR_US = 360 * DAY_US  # a history of so long has seen all that any model has
+_UNDATED_US = 30 * DAY_US  # taken for the baseline of a model that does not say
+_NEARLY = 0.9
+_SAMPLED_STRETCHES = 8
+_HABIT = "Came and went so often that it is learned as normal, unless you label it real"
 
 
-class TooLittleError(InputError):
-    """There is not enough to learn from yet."""
+class GroupFit(msgspec.Struct, frozen=True, tag=True):
+    """With the history of the task's sensors, all that one group needs."""
+
+    task: Task
+    edits: list[Edit]
+    day_ticks: int
 
 
-class Work(msgspec.Struct, frozen=True):
-    span_us: tuple[int, int]  # of the baseline. The trial has the rest of the round.
-    exclusions: list[tuple[int, int, tuple[str, ...] | None]]
-    runs_until_us: int  # by when its model should have been replaced
-    tasks: list[Task]
-
-    def prepared(self, source: Tabulated) -> Prepared:
-        return source.prepared(self.span_us, [Exclusion(*each) for each in self.exclusions])
+class Fitted(msgspec.Struct, frozen=True, tag=True):
+    model: bytes  # empty if none of its sensors has enough readings
+    thin: tuple[str, ...] = ()  # those that have too few
+    wearing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,148 +62,240 @@ class Outcome:
     model: Model | None  # that is to take over
     summary: str
     trial: Trial | None = None
-    accepted: tuple[Override, ...] = ()  # new levels that it has not learned, and which must hold under it
+    accepts: Sequence[Action] = ()  # that must hold for a tick before it does, and end incidents
+    carried: Sequence[Action] = ()  # accepted levels that it has not learned, and which must hold under it
+    failed: bool = False  # and not merely found nothing to do
+    warnings: Sequence[str] = ()
 
 
-def plan_work(
-    source: Tabulated, due: Round, schedule: Schedule, old: Model | None, limits: OffLimits
-) -> Work:
-    (first_us, end_us), tick_us = span_in(source, due), source.table.grid.tick_us
-    trial_us = trial_length_us(end_us - first_us, tick_us) if old else 0
-    exclusions = [(a, b, None if names is None else tuple(names)) for a, b, names in limits.exclusions]
-    work = Work(
-        (due.since_us, end_us - trial_us), exclusions, end_us + schedule.relearn_every_us * 3 // 2, []
-    )
-    prepared = work.prepared(source)
-    lengths = prepared.excerpt.lengths_us()
-    if old is None:
-        longest_us, needed_us = max(lengths.values(), default=0), schedule.first_needs_us(tick_us)
-        if longest_us < needed_us:
-            why = "--learn-for" if needed_us == schedule.learn_for_us else f"{LEAST_TICKS} ticks"
-            raise TooLittleError(
-                f"{source.report.place} has {format_duration(longest_us)} of readings, and the first model "
-                f"needs {format_duration(needed_us)} ({why})."
-            )
-        wanted = list(lengths)
-    else:
-        young, accepted = set(young_sensors(old)), _sensors_of(limits.accepted)
-        least_us = max(round(_ENOUGH * schedule.learn_for_us), LEAST_TICKS * tick_us)
-        wanted = [
-            name
-            for name, length_us in lengths.items()
-            if (due.whole or name not in old.index or name in accepted)
-            and name not in limits.in_incident
-            # A sensor that has seen its days is not set back to watching for sudden changes only.
-            and length_us
-            >= (least_us if name in young or name not in old.index else max(least_us, MATURE_US))
-        ]
-        if not wanted:
-            raise TooLittleError(
-                f"No sensor that is due has enough readings since {format_time(first_us)}, outside of "
-                "incidents and shelves. Check the topic's retention, and label false incidents as such."
-            )
-    tasks = tasks_of(prepared, plant_settings(source.known.plant), wanted, old)
-    return msgspec.structs.replace(work, tasks=tasks)
+def fit_group(job: GroupFit, history: Baseline) -> Fitted:
+    own, had = job.task.group.sensors, np.isfinite(history.values).sum(axis=0)
+    baseline = edited(history, job.edits)
+    wearing = set(without_wear(baseline, job.day_ticks))
+    thin = (np.isfinite(baseline.values).sum(axis=0) < np.clip(had / 2, 1, LEAST_TICKS))[: len(own)]
+    try:
+        model = fit_task(job.task, baseline)
+    except InputError:
+        return Fitted(b"")
+    if model.profile.smallest_shift is not None:
+        thin |= np.isnan(model.profile.smallest_shift[: len(own)])
+    few = tuple(name for name, lacks in zip(own, thin.tolist(), strict=True) if lacks)
+    return Fitted(bytes(encode_model(model)), few, tuple(name for name in own if name in wearing))
 
 
-def span_in(source: Tabulated, due: Round) -> tuple[int, int]:
-    """From the round's first reading to the end of its last."""
-    times_us, tick_us = source.table.grid.time_of(source.table.ticks), source.table.grid.tick_us
-    start, stop = times_us.searchsorted((due.since_us, due.until_us)).tolist()
-    return (int(times_us[start]), int(times_us[stop - 1]) + tick_us) if start < stop else (due.until_us,) * 2
+@dataclass
+class Learner:
+    """All that learning goes by. Whoever keeps it brings the fields up to date."""
 
+    schedule: Schedule
+    plant: Plant
+    history: PlantHistory
+    spells: Spells
+    model: Model | None = None
+    actions: Sequence[Action] = ()
+    last: Timetable = field(default_factory=Timetable)  # as the latest round left it
 
-def conclude(
-    source: Tabulated,
-    due: Round,
-    work: Work,
-    models: Sequence[Model],
-    old: Model | None,
-    limits: OffLimits,
-) -> Outcome:
-    """Sensors that do worse in the trial keep their old fit, and the rest is tried again."""
-    prepared = work.prepared(source)
-    young = {name for name, length_us in prepared.excerpt.lengths_us().items() if length_us < MATURE_US}
-    parts = parts_of(work.tasks, [cautious(model, young, work.runs_until_us) for model in models])
-    learned = {name for part in parts for name in part.sensors}
-    if old is None:
-        model = _marked(assemble(prepared, parts))
-        return Outcome(model, _summary(prepared, learned, model))
-    latest = Excerpt(source.table, (work.span_us[1], due.until_us), prepared.exclusions)
-    if not len(latest.rows):
-        return Outcome(None, "The latest readings are all in incidents or shelved, so no trial can be held.")
-    accepted = limits.accepted
-    if limits.in_incident:
-        before_them = Excerpt(source.table, (limits.needed_since_us, due.until_us), prepared.exclusions)
-        old = placed(old, limits.in_incident, before_them.blocks(old.sensors))
-    shared = [name for name in old.sensors if name in learned]
-    steps = trial.steps_in(latest.baseline(shared[:: -(-len(shared) // trial.MOST_STEPS) or 1]))
-    before, moved = trial.run(old, latest.blocks, steps, accepted), _sensors_of(accepted)
-    result, wanted = None, set(learned)
-    for _ in range(_ATTEMPTS):
-        if not (usable := _usable(parts, learned, old, moved, limits.in_incident)):
-            break
-        learned = {name for part in usable for name in part.sensors}
-        model = assemble(prepared, usable, old, changed=moved & learned)
-        model = _marked(replace(model, dates=dates_of(prepared) if due.whole else old.dates))
-        still = tuple(filter(None, (_without(override, learned) for override in accepted)))
-        result, worse = trial.verdict(before, trial.run(model, latest.blocks, steps, still), len(steps))
-        if result.passed:
-            kept = sorted(wanted - learned)
-            failed = f" Left as they were, since they did worse: {listed(kept, 5)}." * bool(kept)
-            return Outcome(
-                model, f"{_summary(prepared, learned, model)} {result.summary}{failed}", result, still
-            )
-        if not worse & learned:
-            break
-        learned -= worse
-    return Outcome(None, f"A new model was not taken. {result.summary if result else ''}".strip(), result)
+    @property
+    def now_us(self) -> int:
+        return self.history.catalogue.grid.time_of(self.history.catalogue.until)
 
+    def marks(self) -> list[int]:
+        return self.spells.marks(labels_of(self.actions))
 
-def _usable(
-    parts: Sequence[Part], learned: set[str], old: Model, moved: set[str], faulty: set[str]
-) -> list[Part]:
-    """Nothing may depend on a sensor that the model will lack, or will read at another level.
-
-    Nor is anything compared with a `faulty` one.
-    """
-    learned = set(learned)
-    doubtful = moved | {name for part in parts for name in part.model.sensors if name not in old.index}
-    while missing := doubtful - learned:
-        if not (lost := learned & {n for p in parts for n in depending_on(p.model, missing, peers=False)}):
-            break
-        learned -= lost
-    kept = (
-        Part(part.model, [name for name in part.sensors if name in learned], missing | faulty)
-        for part in parts
-    )
-    return [part for part in kept if part.sensors]
-
-
-def _sensors_of(overrides: Sequence[Override]) -> set[str]:
-    return {name for override in overrides for name in override.sensors or ()}
-
-
-def _without(override: Override, sensors: Collection[str]) -> Override | None:
-    pairs = zip(override.sensors or (), override.offsets or (), strict=True)
-    left = {name: offset for name, offset in pairs if name not in sensors}
-    return replace(override, sensors=tuple(left), offsets=tuple(left.values())) if left else None
-
-
-def _marked(model: Model) -> Model:
-    notes = model.notes
-    if young := young_sensors(model):
-        notes += (
-            f"Young, with under {format_duration(MATURE_US)} of baseline, and so watched only for sudden "
-            f"changes: {listed(young, 5)}.",
+    def timetable(self) -> Timetable:
+        return self.schedule.timetable(
+            self.last, self.history.catalogue, self._news(self.model) if self.model else None
         )
-    return replace(model, notes=notes, dates=model.dates and replace(model.dates, learned_by_itself=True))
+
+    def lacks_us(self) -> int:
+        """How much longer the history must grow until it knows as much as the model in use."""
+        if self.model is None:
+            return 0
+        dates, grid = self.model.dates, self.history.catalogue.grid
+        known_us = min(grid.time_of(dates.ticks), _YEAR_US) if dates else _UNDATED_US
+        return max(round(_NEARLY * known_us) - grid.time_of(self.history.catalogue.heard_ticks), 0)
+
+    def learn(self, fit: Callable[[list[GroupFit]], Iterable[Fitted]]) -> Outcome:
+        """It changes nothing. Call `ended` once the outcome is in place."""
+        old, catalogue, retired = self.model, self.history.catalogue, self._retired()
+        known = PlantSensors(self.plant, (*sorted(catalogue.sensors), *(old.sensors if old else ())))
+        units = (old.units if old else {}) | catalogue.units | known.values("unit")
+        setup = Setup(known, catalogue.grid, known.ignored("the history"), units)
+        lessons = old and Lessons(
+            self.history, self.spells, self.actions, old, self.schedule.day_ticks(catalogue)
+        )
+        accepted = self._accepted([*self.actions, *(lessons.accepts if lessons else ())])
+        wanted = self._wanted(accepted.keys()).difference(setup.ignored, retired)
+        if not wanted:
+            return Outcome(None, self._nothing_due(), failed=old is None)
+        tick_of, excluded = catalogue.grid.tick_of, exclusions_of(known)
+        edits = [
+            Edit(tick_of(a), tick_of(b - 1) + 1, None if names is None else tuple(names))
+            for a, b, names in excluded
+        ]
+        edits, faults = edits + (lessons.edits if lessons else []), lessons.faults if lessons else []
+        # A sensor that keeps its fit is read as that fit knows it, also where it explains another.
+        as_known = [Edit(NEVER, FOREVER, (n,), -offset) for n, offset in accepted.items() if n not in wanted]
+        sensors = sorted(wanted.union(old.index.keys() & catalogue.sensors.keys() - retired if old else ()))
+        jobs = self._jobs(setup, sensors, wanted, [*edits, *faults, *as_known])
+        parts, wearing = [], list[str]()
+        for job, fitted in zip(jobs, fit(jobs), strict=True):
+            kept = {name for name in fitted.thin if old and name in old.index}
+            if fitted.model:
+                own = [name for name in job.task.group.sensors if name not in kept]
+                parts.append(Part(decode_model(fitted.model, "A group's model"), own))
+                wearing += fitted.wearing
+        if not (learned := {name for part in parts for name in part.sensors}):
+            return Outcome(
+                None, "No sensor that is due has enough readings, incidents and shelves aside.", failed=True
+            )
+        model, trial, worse = self._assembled(setup, parts, learned, accepted.keys()), None, set[str]()
+        if old and lessons:
+            moved = {*accepted, *_depending(old, accepted.keys()), *wearing}
+            tried = [name for name in old.sensors if name in learned and name not in moved]
+            models = (old, accepted), (model, {n: size for n, size in accepted.items() if n not in learned})
+            trial, worse = hold_trial(self.history, edits, faults, models, tried, lessons.answered)
+            if not (learned := learned - worse):
+                return Outcome(None, f"A new model was not taken. {trial.summary}", trial, failed=True)
+            model = self._assembled(setup, parts, learned, accepted.keys()) if worse else model
+        accepts = lessons.accepts if lessons else []
+        lately = tick_of(self.last.looked_us - self.schedule.learn_for_us)
+        remarks = {
+            _HABIT: [spell.sensor for spell in (lessons.habits if lessons else ()) if spell.stop > lately],
+            "Accepted at their new level": [name for action in accepts for name in action.sensors or ()],
+            "Creeping one way, which is not learned": wearing,
+            "Left as they were, since they did worse": sorted(worse),
+            "Retired, since they have long been silent": sorted(retired & old.index.keys()) if old else [],
+        }
+        summary, carried = (
+            self._summary(model, len(learned), trial, remarks),
+            self._carried(model, learned, accepts),
+        )
+        return Outcome(model, summary, trial, accepts, list(carried), warnings=known.take_warnings())
+
+    def ended(self, model: Model | None) -> None:
+        """With the model that has taken over, if any."""
+        catalogue, retired = self.history.catalogue, self._retired()
+        self.model = model or self.model
+        self.last = self.schedule.after(self.last, catalogue, self.model is not None)
+        self.history = self.history.without(retired.difference(self.model.sensors if self.model else ()))
+
+    def _news(self, model: Model) -> Iterator[tuple[str, int, int]]:
+        """Sensors to learn before the whole plant is, each with since when, and when it is due."""
+        catalogue, ignored = self.history.catalogue, set(model.ignored)
+        least = self.schedule.first_ticks(catalogue)
+        yield from (
+            each for each in self.schedule.of_new_sensors(catalogue, model.index) if each[0] not in ignored
+        )
+        if self.lacks_us():
+            return
+        for override in overrides_of(self.actions, model.id):
+            if override.offsets and override.stop == FOREVER:
+                yield from ((name, override.start, override.start + least) for name in override.sensors or ())
+        for spell in self.spells.habits(labels_of(self.actions), catalogue.sensors):
+            yield spell.sensor, spell.stop, spell.stop + least // 2
+
+    def _wanted(self, accepted: Collection[str]) -> set[str]:
+        """What the model in use knows is never replaced by less."""
+        old, catalogue = self.model, self.history.catalogue
+        lasting = self.schedule.lasting(catalogue)
+        if old is None:
+            return set(lasting)
+        new = {name for name in lasting if name not in old.index}
+        if self.now_us < self.last.whole_us:
+            due = {name for name, (_, due_us) in self.timetable().waiting.items() if due_us <= self.now_us}
+            moved = set() if self.lacks_us() else {*accepted, *_depending(old, accepted)}
+            return new | (due | moved) & catalogue.sensors.keys()
+        if self.lacks_us():
+            came_later = (name for name, _, _ in self.schedule.of_new_sensors(catalogue, old.index))
+            return new.union(came_later, catalogue.sensors.keys() & young_sensors(old))
+        return new | old.index.keys() & catalogue.sensors.keys()
+
+    def _summary(self, model: Model, learned: int, trial: Trial | None, remarks: dict[str, list[str]]) -> str:
+        heard = format_duration(model.grid.time_of(self.history.catalogue.heard_ticks))
+        sentences = [
+            f"Learned {learned:,} of {counted(len(model.sensors), 'sensor')} from {heard} up to "
+            f"{format_time(self.now_us)}.",
+            youth_in_words(model),
+            trial.summary if trial else "",
+            *(
+                f"{words}: {listed(list(dict.fromkeys(names)), 5)}."
+                for words, names in remarks.items()
+                if names
+            ),
+        ]
+        return " ".join(filter(None, sentences))
+
+    def _nothing_due(self) -> str:
+        if self.model and (lacks_us := self.lacks_us()):
+            return (
+                f"Model {self.model.id} has seen more than the history has, and stays for "
+                f"{format_duration(lacks_us)} more. Pass --history with recordings to shorten that."
+            )
+        return "No sensor has reported for long enough to be learned."
+
+    def _retired(self) -> set[str]:
+        """Less those that an incident holds, or that explain another sensor."""
+        old, retired = self.model, self.schedule.retired(self.history.catalogue)
+        retired -= {spell.sensor for spell in self.spells.all if spell.stop == FOREVER}
+        if old and not retired.issuperset(depending_on(old, retired, peers=False)):
+            retired -= {name for name in retired & old.index.keys() if depending_on(old, [name], peers=False)}
+        return retired
+
+    def _accepted(self, actions: Sequence[Action]) -> dict[str, float]:
+        """By sensor, how far the model in use is from the level that has been accepted."""
+        offsets: dict[str, float] = {}
+        for override in overrides_of(actions, self.model.id) if self.model else ():
+            if override.offsets and override.stop == FOREVER:
+                for name, offset in zip(override.sensors or (), override.offsets, strict=True):
+                    offsets[name] = offsets.get(name, 0.0) + offset
+        return offsets
+
+    def _jobs(self, setup: Setup, sensors: list[str], wanted: set[str], edits: list[Edit]) -> list[GroupFit]:
+        history = self.history
+
+        def sample(count: int) -> Floats:
+            numbers = sorted(history.catalogue.stretches)
+            values = history.read(sensors, numbers[:: -(-len(numbers) // _SAMPLED_STRETCHES)]).values
+            return values[:: -(-len(values) // count)]
+
+        tasks = tasks_of(setup, plant_settings(self.plant), sensors, wanted, history.rows, sample, self.model)
+        day_ticks = self.schedule.day_ticks(history.catalogue)
+        return [GroupFit(task, edits_for(edits, task.sensors), day_ticks) for task in tasks]
+
+    def _assembled(self, setup: Setup, parts: list[Part], learned: set[str], moved: Collection[str]) -> Model:
+        old, history, catalogue = self.model, self.history, self.history.catalogue
+        parts = [Part(part.model, [name for name in part.sensors if name in learned]) for part in parts]
+        heard = sum(stretch.heard_ticks for stretch in catalogue.stretches.values())
+        model = assemble(
+            setup, parts, sorted(learned), heard / history.rows, old, learned & {*moved}, self._retired()
+        )
+        since = max(history.since, min(catalogue.stretches) * catalogue.length)
+        dates = Dates(
+            catalogue.grid.time_of(since), self.now_us, catalogue.heard_ticks, learned_by_itself=True
+        )
+        if old and (self.lacks_us() or self.now_us < self.last.whole_us):
+            return replace(model, dates=old.dates and replace(old.dates, learned_by_itself=True))
+        return replace(model, dates=dates)
+
+    def _carried(self, model: Model, learned: set[str], accepts: Sequence[Action]) -> Iterator[Action]:
+        actions = {action.id: action for action in (*self.actions, *accepts)}
+        for override in overrides_of(actions.values(), self.model.id) if self.model else ():
+            pairs = zip(override.sensors or (), override.offsets or (), strict=False)
+            if (left := {n: size for n, size in pairs if n not in learned}) and override.stop == FOREVER:
+                yield msgspec.structs.replace(
+                    actions[override.id],
+                    id=derive_id(override.id, model.id),
+                    by=LEARNER,
+                    note=f"Carries action {override.id} over to model {model.id}, which has yet to learn it.",
+                    sensors=tuple(left),
+                    offsets=tuple(left.values()),
+                    model=model.id,
+                    request=None,
+                )
 
 
-def _summary(prepared: Prepared, learned: Collection[str], model: Model) -> str:
-    from_us, until_us = prepared.excerpt.span_us
-    young = len(young_sensors(model))
+def _depending(model: Model, sensors: Collection[str]) -> list[str]:
     return (
-        f"Learned {len(learned):,} of {counted(len(model.sensors), 'sensor')} from "
-        f"{format_duration(until_us - from_us)} up to {format_time(until_us)}."
-    ) + f" {young:,} of all are young, and watched only for sudden changes." * bool(young)
+        [name for peers in (True, False) for name in depending_on(model, sensors, peers)] if sensors else []
+    )

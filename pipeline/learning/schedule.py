@@ -1,36 +1,33 @@
-"""When to learn, and from which span of time. No I/O, no clock: every time is the plant's own.
+"""When to learn. No I/O, no clock: every time is the plant's own.
 
-    the first model   once there is `learn_for` of history, and LEAST_TICKS
+    the first model   once the history has `learn_for` of readings, and LEAST_TICKS
     the whole plant   each time that its history has doubled, and then every `relearn_every`
-    a part            `learn_for` after a sensor is new or its change was accepted
+    a new sensor      as long after its first reading as the first model needs, and as that time doubles
+    other news        as long after a change was accepted, and half as long after a habit showed
 
-A round that brings nothing is tried again later, and each wait is longer than the last.
+Only the times of the latest round and of the next are stored. The rest follows from the history.
 """
 
-from collections.abc import Collection
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
-import msgspec
-
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.model.dates import Dates
-from shiftwatch.detectors.plant.caution import MATURE_US
 from shiftwatch.detectors.times import SECOND_US, parse_duration
-from shiftwatch.topics.records.learning import Round, Timetable
+from shiftwatch.pipeline.learning.history import DAY_US
+from shiftwatch.topics.records.history import Catalogue
+from shiftwatch.topics.records.learning import Timetable
+from shiftwatch.topics.records.plan import NEVER
 
-_DAY_US = 86_400 * SECOND_US
-_INTERVALS_IN_A_BASELINE = 4
-_TRIAL_SHARE = 5  # one part in so many, at most
-_TRIAL_TICKS = 200, 20_000
-_MOST_WAITING = 200
 LEAST_TICKS = 48  # from fewer, a fit may learn only a sensor's range, which the time of day soon leaves
+_RETIRED_AFTER_US = 30 * DAY_US
+_LEAST_DAY_TICKS = 12
 
 
 @dataclass(frozen=True)
 class Schedule:
-    learn_for_us: int = _DAY_US
-    relearn_every_us: int = 7 * _DAY_US
+    learn_for_us: int = DAY_US
+    relearn_every_us: int = 7 * DAY_US
 
     @classmethod
     def given(cls, learn_for: str | None, relearn_every: str | None) -> Self:
@@ -43,62 +40,73 @@ class Schedule:
                     raise InputError(f"{flag}: {text!r} is too short. The least is 1s.")
         return cls(**lengths)
 
-    @property
-    def window_us(self) -> int:
-        """The longest baseline. It is never too short for a model to grow up."""
-        return max(_INTERVALS_IN_A_BASELINE * self.relearn_every_us, 2 * self.learn_for_us, 2 * MATURE_US)
+    def first_ticks(self, catalogue: Catalogue) -> int:
+        """What a first model needs."""
+        return max(-(-self.learn_for_us // catalogue.grid.tick_us), LEAST_TICKS)
 
-    def first_needs_us(self, tick_us: int) -> int:
-        return max(self.learn_for_us, LEAST_TICKS * tick_us)
+    def day_ticks(self, catalogue: Catalogue) -> int:
+        """Over which levels are compared: a day, so that its cycle does not count."""
+        return max(DAY_US // catalogue.grid.tick_us, _LEAST_DAY_TICKS)
 
-    def adopt(self, dates: Dates | None, now_us: int, just_deployed: bool) -> Timetable:
-        """For a model that the last round did not bring. One that somebody has just chosen gets its time."""
-        if dates is None:
-            return Timetable(now_us + self.relearn_every_us * just_deployed, now_us)
-        lasts_us = self.relearn_every_us
-        if dates.learned_by_itself:
-            lasts_us = min(lasts_us, max(dates.until_us - dates.from_us, self.learn_for_us))
-        return Timetable((now_us if just_deployed else dates.until_us) + lasts_us, now_us)
+    def lasting(self, catalogue: Catalogue) -> list[str]:
+        """The sensors that can be learned: no setting that was sent once, and no name that came and went."""
+        least = self.first_ticks(catalogue) / 2
+        return [
+            name
+            for name, (first, last) in sorted(catalogue.sensors.items())
+            if last - first + 1 >= least and catalogue.until - last <= max(last - first, 2 * least)
+        ]
 
-    def notice(self, timetable: Timetable, pending: Collection[str], now_us: int) -> Timetable:
-        """`pending` are the sensors that are new or accepted. They became so since we last looked."""
-        since_us = min(timetable.looked_us, now_us)
-        fresh = since_us, since_us + self.learn_for_us
-        waiting = {name: timetable.waiting.get(name, fresh) for name in sorted(pending)[:_MOST_WAITING]}
-        # After a rewind, what was due by the wrong clock would never come.
-        whole_us = min(timetable.whole_us, now_us + max(self.relearn_every_us, self.learn_for_us))
-        waiting = {name: times if times[0] <= now_us else fresh for name, times in waiting.items()}
-        return Timetable(whole_us, now_us, waiting)
-
-    def due(self, timetable: Timetable, now_us: int) -> Round | None:
-        if now_us >= timetable.whole_us:
-            return Round(now_us - self.window_us, now_us, whole=True)
-        if starts := [since_us for since_us, due_us in timetable.waiting.values() if due_us <= now_us]:
-            return Round(max(min(starts), now_us - self.window_us), now_us, whole=False)
-        return None
-
-    def after(
-        self, timetable: Timetable, done: Round, first_us: int, has_model: bool, tick_us: int = 0
-    ) -> Timetable:
-        """`first_us` is the time of the earliest reading that the round found."""
-        now_us, whole_us = done.until_us, timetable.whole_us
-
-        def again_us(since_us: int) -> int:
-            return now_us + min(max(now_us - since_us, self.learn_for_us), self.relearn_every_us)
-
-        if not has_model:
-            whole_us = max(first_us + self.first_needs_us(tick_us), now_us + self.learn_for_us // 20)
-        elif done.whole:
-            grown_us = first_us + MATURE_US * 13 // 10  # with its trial
-            whole_us = min(again_us(first_us), grown_us) if now_us < grown_us else again_us(first_us)
-        waiting = {
-            name: (since_us, due_us if due_us > now_us else again_us(since_us))
-            for name, (since_us, due_us) in timetable.waiting.items()
+    def retired(self, catalogue: Catalogue) -> set[str]:
+        """Names that have been silent for longer than they were heard. Those that lasted get a month."""
+        least, month = self.first_ticks(catalogue), _RETIRED_AFTER_US // catalogue.grid.tick_us
+        return {
+            name
+            for name, (first, last) in catalogue.sensors.items()
+            if catalogue.until - last > max(last - first, month if 2 * (last - first + 1) >= least else least)
         }
-        return msgspec.structs.replace(timetable, whole_us=whole_us, waiting=waiting)
 
+    def of_new_sensors(
+        self, catalogue: Catalogue, known: Mapping[str, int]
+    ) -> Iterator[tuple[str, int, int]]:
+        """Each that came late or that the model lacks, with its first tick and those at which it is due."""
+        least, every = self.first_ticks(catalogue), self.relearn_every_us // catalogue.grid.tick_us
+        since = min((first for first, _ in catalogue.sensors.values()), default=0)
+        ages = [least << doublings for doublings in range(max((every // least).bit_length(), 1))]
+        for name in self.lasting(catalogue):
+            first = catalogue.sensors[name][0]
+            if name not in known or first - since > least / 2:
+                yield from ((name, first, first + age) for age in ages[name in known :])
 
-def trial_length_us(length_us: int, tick_us: int) -> int:
-    """A day, so that the trial sees every hour; within bounds on its ticks and on its share of the whole."""
-    least, most = _TRIAL_TICKS
-    return min(max(_DAY_US, least * tick_us), most * tick_us, length_us // _TRIAL_SHARE)
+    def timetable(
+        self, last: Timetable, catalogue: Catalogue, news: Iterable[tuple[str, int, int]] | None
+    ) -> Timetable:
+        """With what is waiting now. Before the first model there is no `news`."""
+        time_of, least = catalogue.grid.time_of, self.first_ticks(catalogue)
+        if news is None:
+            first_us = time_of(catalogue.until + least - catalogue.heard_ticks)
+            return Timetable(
+                max(first_us, last.whole_us if last.looked_us > NEVER else NEVER), last.looked_us
+            )
+        waiting: dict[str, tuple[int, int]] = {}
+        for name, since, due in sorted(news, key=lambda each: each[2]):
+            if time_of(due) > last.looked_us:  # a trickle of news must not keep the agents at work
+                waiting.setdefault(
+                    name, (time_of(since), max(time_of(due), last.looked_us + time_of(least // 4)))
+                )
+        return Timetable(last.whole_us, last.looked_us, waiting)
+
+    def after(self, last: Timetable, catalogue: Catalogue, has_model: bool) -> Timetable:
+        """Once a round has ended, with or without a new model."""
+        now_us, heard_us = (
+            catalogue.grid.time_of(catalogue.until),
+            catalogue.grid.time_of(catalogue.heard_ticks),
+        )
+        if not has_model:
+            return Timetable(now_us + self.learn_for_us // 4, now_us)
+        wait_us = min(max(heard_us, self.learn_for_us), self.relearn_every_us)
+        return Timetable(last.whole_us if last.whole_us > now_us else now_us + wait_us, now_us)
+
+    def adopted(self, now_us: int) -> Timetable:
+        """A model that somebody has just deployed, or gone back to, gets its time."""
+        return Timetable(now_us + self.relearn_every_us, now_us)

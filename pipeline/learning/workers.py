@@ -1,30 +1,27 @@
-"""Fits groups of sensors, in this process or in one for each core. Run as a module, it is such a worker."""
+"""Fits groups of sensors, in this process or in one for each core."""
 
-import os
-import queue
-import subprocess
-import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import IO
+from concurrent.futures import Future
+from typing import TypeVar
 
+import loky
 import msgspec
-import numpy as np
 
-from shiftwatch.detectors.errors import InputError, ShiftwatchError
+from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.facts import PlantFacts, SensorFacts
-from shiftwatch.detectors.model.file import decode_model, encode_model
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.plant.settings import Pause, PlantSettings
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.pipeline.learning.groups import Group
-from shiftwatch.pipeline.runtime import processes
 
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 _MOST_WORKERS = 16
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_IDLE_S = 10  # after which a process ends, as it must if we have been killed
 
 
 class Task(msgspec.Struct, frozen=True):
@@ -54,85 +51,26 @@ def fit_task(task: Task, baseline: Baseline) -> Model:
     return with_outages(model, baseline, len(task.group.sensors))
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def fit_tasks(tasks: Sequence[Task], read: Callable[[Sequence[str]], Baseline]) -> Iterator[Model]:
-    """The models, in order."""
-    count = min(cores(), len(tasks), _MOST_WORKERS)
+def on_all_cores(
+    fit: Callable[[Job, Baseline], Result], jobs: Sequence[Job], read: Callable[[Job], Baseline]
+) -> Iterator[Result]:
+    """The results, in order. A job's readings are read only once a process is nearly free for them."""
+    count = min(loky.cpu_count(), len(jobs), _MOST_WORKERS) if len(jobs) > 1 else 1
     if count < 2:
-        yield from (fit_task(task, read(task.sensors)) for task in tasks)
+        yield from (fit(job, read(job)) for job in jobs)
         return
-    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    children = [
-        processes.start(command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD) for _ in range(count)
-    ]
-    idle: queue.SimpleQueue[processes.Child] = queue.SimpleQueue()
-    for child in children:
-        idle.put(child)
-    threads, reader = ThreadPoolExecutor(count, "fit"), ThreadPoolExecutor(1, "read")
-
-    def in_a_child(task: Task) -> Model:
-        child = idle.get()
-        assert child.stdin and child.stdout
-        try:
-            reader.submit(_send_task, child.stdin, task, read).result()  # one group in our memory at a time
-            refusal, model = _receive(child.stdout), _receive(child.stdout)
-        except (EOFError, BrokenPipeError):
-            raise ShiftwatchError(
-                "A process of the fit was ended, perhaps for want of memory. Each core takes up to 700 MiB: "
-                "give it more memory, or fewer cores with `taskset`."
-            ) from None
-        finally:
-            idle.put(child)
-        if refusal:
-            raise InputError(refusal.decode())
-        return decode_model(model, "A group's model")
-
+    pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, env=_ONE_THREAD)
+    running: deque[Future[Result]] = deque()
     try:
-        yield from threads.map(in_a_child, tasks)
+        for job in jobs:
+            if len(running) == count:
+                yield running.popleft().result()
+            running.append(pool.submit(fit, job, read(job)))
+        yield from (future.result() for future in running)
+    except loky.BrokenProcessPool:
+        raise ShiftwatchError(
+            "A process of the fit was ended, perhaps for want of memory. Each core takes up to 700 MiB: "
+            "give it more memory, or fewer cores with `taskset`."
+        ) from None
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        processes.stop(*children, grace_s=0)
-        threads.shutdown()
-        reader.shutdown()
-        for stream in (stream for child in children for stream in (child.stdin, child.stdout) if stream):
-            with suppress(BrokenPipeError):
-                stream.close()
-
-
-def _send_task(stream: IO[bytes], task: Task, read: Callable[[Sequence[str]], Baseline]) -> None:
-    baseline = read(task.sensors)
-    _send(stream, msgspec.msgpack.encode(task), baseline.ticks.data, baseline.values.T.data)
-
-
-def _send(stream: IO[bytes], *parts: bytes | memoryview) -> None:
-    for part in (memoryview(part).cast("B") for part in parts):
-        stream.write(len(part).to_bytes(8))
-        stream.write(part)
-    stream.flush()
-
-
-def _receive(stream: IO[bytes]) -> bytearray:
-    size = stream.read(8)
-    part = bytearray(int.from_bytes(size))
-    if len(size) < 8 or stream.readinto(part) < len(part):  # type: ignore[attr-defined]
-        raise EOFError
-    return part
-
-
-def _serve_one(tasks: IO[bytes], results: IO[bytes]) -> None:
-    task = msgspec.msgpack.decode(_receive(tasks), type=Task)
-    ticks, values = np.frombuffer(_receive(tasks), np.int64), np.frombuffer(_receive(tasks))
-    try:
-        model = fit_task(task, Baseline(task.sensors, ticks, values.reshape(-1, len(ticks)).T))
-        _send(results, b"", encode_model(model))
-    except InputError as refusal:
-        _send(results, str(refusal).encode(), b"")
-
-
-if __name__ == "__main__":
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            _serve_one(sys.stdin.buffer, sys.stdout.buffer)
+        pool.shutdown(kill_workers=True)

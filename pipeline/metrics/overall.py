@@ -21,6 +21,7 @@ _EVENTS = (*INCIDENT_EVENTS, "silent", "reporting", "stalled", "idle", "gap", "r
 _VERDICTS = ("healthy", "learning", "waiting", "degraded", "down")
 _SOURCE_STATES = ("live", "idle", "quiet", "behind")
 _OUTCOMES = ("delivered", "replayed", "old", "refused")
+FAILURES_MEANING = "Attempts in a row that have brought no model."
 
 
 class OverallMetrics:
@@ -107,7 +108,8 @@ def _of_model(new: Families, status: Status) -> Iterator[Metric]:
     yield new.gauge(
         "unknown_sensors", "Sensors that the model lacks, up to 100.", len(status.unknown_sensors)
     )
-    yield new.gauge("young_sensors", "Sensors that are watched only for sudden changes.", learning.cautious)
+    yield new.gauge("young_sensors", "Sensors in which only a large change shows yet.", learning.cautious)
+    yield new.gauge("learning_failures", FAILURES_MEANING, learning.failures)
     rows = ((state, state == learning.state) for state in LEARNING_STATES)
     yield new.gauges("learning", "1 for the state of learning.", ["state"], rows)
 

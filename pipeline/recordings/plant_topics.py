@@ -184,6 +184,19 @@ class PlantTopics:
             raise InputError(f"{place}: nothing was written since {since}. Check --topic and --since.")
         raise InputError(f"{place}: there are no messages. Check --topic.")
 
+    @property
+    def stretches(self) -> list[Stretch]:
+        """What `batches` is going to read."""
+        return self._stretches
+
+    def read_only(self, stretches: list[Stretch]) -> None:
+        """For whoever has found out where the range lies. Partitions that are not among them are not read."""
+        given = {(stretch.topic, stretch.partition): stretch for stretch in stretches}
+        self._stretches = [
+            given.get((s.topic, s.partition), replace(s, start=s.end)) for s in self._stretches
+        ]
+        self.total_messages = sum(stretch.end - stretch.start for stretch in self._stretches)
+
     def _count(self, stretch: Stretch, messages: list[Any], decoder: SourceDecoder, decoded: Decoded) -> None:
         tally = self.tally
         tally.messages += len(messages)

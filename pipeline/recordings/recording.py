@@ -15,6 +15,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS, MAX_SENSORS
 from shiftwatch.detectors.model.missing import MissingValues
 from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.ticks import TickBlock, TickGrid
 from shiftwatch.detectors.times import format_duration
 from shiftwatch.pipeline.recordings.batch import ROW_US, Batch, ReadReport
@@ -93,6 +94,23 @@ class Recording:
         for window in self.spool.windows(grid):
             batches = [replace(b, values=self._missing.blanked(b.sensors, b.values)) for b in window]
             yield from tick_blocks(batches, columns, len(sensors), grid)
+
+    def without(self, sensors: Iterable[str | None]) -> Self:
+        view, left_out = copy.copy(self), set(sensors)
+        view.sensors = tuple(name for name in self.sensors if name not in left_out)
+        return view
+
+    def present_ticks(self, grid: TickGrid) -> Iterator[Baseline]:
+        """As `ticks`, with columns for only the sensors that report about then. Others cost nothing."""
+        names, own = [self._renamed.get(name, name) for name in self.numbers], set(self.sensors)
+        for window in self.spool.windows(grid):
+            numbers = np.unique(np.concatenate([batch.sensors for batch in window])).tolist()
+            sensors = tuple(sorted(own.intersection(names[number] for number in numbers)))
+            index, columns = {name: at for at, name in enumerate(sensors)}, np.full(len(names), -1)
+            columns[numbers] = [index.get(names[number], -1) for number in numbers]
+            batches = [replace(b, values=self._missing.blanked(b.sensors, b.values)) for b in window]
+            for block in tick_blocks(batches, columns, len(sensors), grid):
+                yield Baseline(sensors, block.ticks, block.values)
 
     def ticks_for(self, model: Model) -> Iterator[TickBlock]:
         """The ticks of a model's sensors. Says at once, and only once, how well the two fit."""

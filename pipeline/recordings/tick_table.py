@@ -105,15 +105,11 @@ class Excerpt:
         ]
         start, stop = np.searchsorted(table.ticks, [-(-us // table.grid.tick_us) for us in span_us]).tolist()
         everything, used = np.arange(len(table.sensors)), [np.empty(0, np.int64)]
-        # For each of the table's sensors: its readings, and the rows of the first and the last.
-        self.readings, self._first, self._last = np.zeros((3, len(everything)), np.int64)
+        self.readings = np.zeros(len(everything), np.int64)  # of each of the table's sensors
         for top in range(start, stop, table.height):
             rows = np.arange(top, min(top + table.height, stop))
             good = np.isfinite(self._read(rows, everything))
-            counts = good.sum(axis=1)
-            self._first = np.where(self.readings > 0, self._first, top + good.argmax(axis=1))
-            self._last = np.where(counts > 0, rows[-1] - good[:, ::-1].argmax(axis=1), self._last)
-            self.readings += counts
+            self.readings += good.sum(axis=1)
             used.append(rows[good.any(axis=0)])
         self.rows = np.concatenate(used)
         self.sensors = tuple(table.sensors[column] for column in np.flatnonzero(self.readings).tolist())
@@ -128,18 +124,6 @@ class Excerpt:
     def span_us(self) -> tuple[int, int]:
         first, last = self.table.ticks[self.rows[[0, -1]]].tolist()
         return self.grid.time_of(first), self.grid.time_of(last + 1)
-
-    def lengths_us(self) -> dict[str, int]:
-        """For each sensor, the time from its first reading to its last, less the time that is excluded."""
-        heard = self.readings > 0
-        first, stop = self.table.ticks[self._first[heard]], self.table.ticks[self._last[heard]] + 1
-        lengths, counted_to = stop - first, first.copy()
-        places = np.where(heard, np.cumsum(heard) - 1, -1)
-        for start, end, columns in sorted(self._gaps, key=lambda gap: gap[0]):
-            at = np.arange(len(first)) if columns is None else places[columns][places[columns] >= 0]
-            lengths[at] -= np.maximum(np.minimum(end, stop[at]) - np.maximum(start, counted_to[at]), 0)
-            counted_to[at] = np.maximum(counted_to[at], end)
-        return dict(zip(self.sensors, self.grid.time_of(lengths).tolist(), strict=True))
 
     def baseline(self, sensors: Sequence[str], rows: Ints | None = None) -> Baseline:
         """Each sensor's readings lie together in memory. One that the table lacks has none."""

@@ -57,6 +57,7 @@ CASES = {
     ),
     "hourly ticks": (STILL | {"tick_seconds{}": "3600x60"}, set()),
     "plant at rest": (STILL | {"messages_total{}": "9x60"}, set()),
+    "learning fails": ({"learning_failures{}": "3x60"}, {"LearningFailing"}),
     "lagging": (LAGGING, {"Lagging"}),
     "late": ({'unused_total{reason="late"}': "0+600x60"}, {"ReadingsLost"}),
 }

@@ -1,5 +1,6 @@
 """A generated plant whose temperatures follow the day and the season, and whose demand keeps local time."""
 
+import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
@@ -10,7 +11,6 @@ from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.times import SECOND_US, parse_time
 from shiftwatch.pipeline.learning.backtest import Backtest
-from shiftwatch.pipeline.learning.preparing import tabulate
 from shiftwatch.pipeline.learning.schedule import Schedule
 from shiftwatch.pipeline.recordings.batch import Batch, ReadReport
 from shiftwatch.pipeline.recordings.recording import Recording
@@ -28,7 +28,7 @@ class Seasons:
     values: np.ndarray
 
     @classmethod
-    def generate(cls, days, machines=3, tick_s=600, seed=0, start_us=START_US):
+    def generate(cls, days, machines=3, tick_s=600, seed=0, start_us=START_US, season=4):
         random = np.random.default_rng(seed)
         times_us = start_us + np.arange(round(days * 86_400 / tick_s)) * tick_s * SECOND_US
         hours, places = np.unique(times_us // (3_600 * SECOND_US), return_inverse=True)
@@ -37,7 +37,7 @@ class Seasons:
         ]
         day = times_us / DAY_US
         local_day = day + np.array([offset.total_seconds() / 86_400 for offset in offsets])[places]
-        season = -4 * np.cos(2 * np.pi * (day - START_US / DAY_US - 9) / 365)
+        season = -season * np.cos(2 * np.pi * (day - START_US / DAY_US - 9) / 365)
         outside, columns = season - 2 * np.cos(2 * np.pi * (day - 0.15)), []
         for machine in range(machines):
             demand = np.sin(2 * np.pi * local_day + machine) + 0.3 * np.sin(4 * np.pi * local_day)
@@ -58,6 +58,9 @@ class Seasons:
     def shift(self, sensor, size, from_day, until_day=np.inf):
         self.values[self.rows(from_day, until_day), self.sensors.index(sensor)] += size
 
+    def with_column(self, name, values):
+        return Seasons([*self.sensors, name], self.times_us, np.column_stack([self.values, values]))
+
     def day_of(self, time):
         return (parse_time(time) - self.times_us[0]) / DAY_US
 
@@ -66,14 +69,23 @@ class Seasons:
         batch = Batch(self.sensors, np.arange(len(self.sensors)), self.times_us[rows], self.values[rows])
         return Recording([batch], ReadReport("The plant"))
 
-    def tabulated(self, **keys):
+    def backtest(self, learn_for="1d", relearn_every="7d", operator=None, answers=None, **keys):
+        """The alarms, and the rounds of learning. `operator` is shown the back-test and each of them."""
+        events = []
         with self.recording() as recording:
-            return tabulate(recording, Plant().with_flags(keys))
-
-    def backtest(self, learn_for="1d", relearn_every="7d", **keys):
-        """The alarms, and the rounds of learning."""
-        events = list(Backtest(self.tabulated(**keys), Schedule.given(learn_for, relearn_every)).run())
+            schedule = Schedule.given(learn_for, relearn_every)
+            backtest = Backtest(recording, Plant().with_flags(keys), schedule, answers)
+            for event in backtest.run():
+                events.append(event)
+                if operator:
+                    operator(backtest, event)
         return [e for e in events if isinstance(e, Alarm)], [e for e in events if not isinstance(e, Alarm)]
+
+    def messages(self, start, stop):
+        """One for each of these rows."""
+        rows = zip(self.times_us[start:stop].tolist(), self.values[start:stop].tolist(), strict=True)
+        named = ({"timestamp": us // 1_000, **dict(zip(self.sensors, row, strict=True))} for us, row in rows)
+        return [json.dumps(each).encode() for each in named]
 
     def save(self, path, from_day=0, until_day=np.inf):
         import polars as pl

@@ -176,14 +176,18 @@ class LearningProgress(_Beat, frozen=True, kw_only=True, tag="learning"):
     detail: str = "Learning is about to start."
     model: str = ""  # that the rest is about; empty before the first
     young: int = 0  # of its sensors
+    youth: str = ""  # what that costs
+    history: Blob | None = None  # its catalogue
     timetable: Timetable = msgspec.field(default_factory=Timetable)
     trial: Trial | None = None  # the latest
     failure: str = ""  # why the last round brought no model
+    failures: int = 0  # in a row
     # Of the round that is under way:
     round: Round | None = None
-    round_id: str = ""
+    coming: str = ""  # the model that it is about to deploy
+    round_id: str = ""  # of the jobs that are being shared, which are `groups` in number
     starts: dict[str, list[int]] = {}  # the ends of the plant's partitions as it began
-    grid: TickGrid | None = None
+    grid: TickGrid | None = None  # no longer set: the catalogue has it
     work: Blob | None = None
     groups: int = 0
     groups_done: int = 0

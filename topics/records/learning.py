@@ -13,15 +13,13 @@ class Round(msgspec.Struct, frozen=True):
 
     since_us: int
     until_us: int
-    whole: bool  # or only the sensors that are new or accepted
+    whole: bool  # or only the sensors that have been waiting
 
 
 class Timetable(msgspec.Struct, frozen=True):
     whole_us: int = NEVER  # when the whole plant is next due
-    looked_us: int = NEVER  # when new sensors were last looked for
-    waiting: dict[
-        str, tuple[int, int]
-    ] = {}  # by sensor: since when it is new or accepted, and when it is due
+    looked_us: int = NEVER  # when the latest round began
+    waiting: dict[str, tuple[int, int]] = {}  # by sensor: since when it is new or changed, and when it is due
 
     @property
     def next_us(self) -> int:
@@ -29,7 +27,7 @@ class Timetable(msgspec.Struct, frozen=True):
 
 
 class Trial(msgspec.Struct, frozen=True):
-    """Both models on the latest readings, as they were and again with steps planted in them."""
+    """Both models on stretches of the history, as they were and again with steps planted in them."""
 
     passed: bool
     false_pages_old: int
@@ -41,9 +39,11 @@ class Trial(msgspec.Struct, frozen=True):
 
 
 class GroupResult(msgspec.Struct, frozen=True):
+    """Of one job that the agents share: a group to fit, or stretches to collect."""
+
     round: str
     group: int
-    model: Blob | None
+    model: Blob | None  # what the job gave
     failure: str = ""
     version: int = 1
 

@@ -49,7 +49,7 @@ function learningParts({ state, detail, next_at: next, groups, groups_done: done
       ),
       h("p", commands(trial.summary)),
       table(
-        ["On readings that neither had seen", "The model then in use", "The new one"],
+        ["On stretches of the history", "The model then in use", "The new one"],
         [
           ["False pages", trial.false_pages_old, trial.false_pages_new],
           [`Planted steps found, of ${trial.steps}`, trial.found_old, trial.found_new],
@@ -72,7 +72,7 @@ function unwatched(
     ["Left out of the fit", ignored > 0 && sensorNames(names, 12, ignored)],
     ["Silent", link("silent", overall.silent_sensors)],
     ["Paused by operators", link("", overview.paused)],
-    ["Too new for any but sudden changes", cautious > 0 && cautious.toLocaleString("en")],
+    ["Too new for any but large changes", cautious > 0 && cautious.toLocaleString("en")],
   ].filter(([, which]) => which);
   return [h("p", coverOf(overview)), rows.length > 0 && table(["Why", "Sensors"], rows)];
 }

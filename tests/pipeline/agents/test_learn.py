@@ -7,15 +7,21 @@ import signal
 import time
 import urllib.request
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from confluent_kafka import TopicPartition
 
+from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES
 from shiftwatch.detectors.model.dates import Dates
 from shiftwatch.detectors.times import format_time
 from shiftwatch.pipeline.kafka import rollout
+from shiftwatch.pipeline.kafka.blobs import read_blob
 from shiftwatch.pipeline.kafka.learning_topic import has_learning_topic, latest_learning
+from shiftwatch.topics.records.history import CATALOGUE
 from tests.support.deployment import Deployed
 from tests.support.generated import START, Plant, model_of
+from tests.support.seasons import Seasons
 
 MACHINES, EACH = 300, 7  # more sensors than fit in one group
 NEW = [f"new.s{n}" for n in range(EACH)]
@@ -65,7 +71,7 @@ def test_run_learns_goes_live_and_adds_a_machine_beside_an_open_incident_while_w
         run = deployed.start("run", *flags, "--port=0", "--partitions=2", f"--scores-topic={scores}")
         wait_for(says("there are no messages"))
         plant.runs_for(40)
-        wait_for(says(f"The first model is learned at {format_time((plant.second + 60) * 10**6)}, in 1m"))
+        wait_for(says(f"The first model is learned at {format_time((plant.second + 60) * 10**6)}"))
         status = json.loads(deployed.run("status", "--json").stdout)
         assert (status["verdict"], status["model"]) == ("learning", None)
         with urllib.request.urlopen(re.search(r"Serving (\S+/)", deployed.log(run))[1]) as page:
@@ -76,7 +82,7 @@ def test_run_learns_goes_live_and_adds_a_machine_beside_an_open_incident_while_w
         plant.runs_for(160)
         leader = wait_for(lambda: (now := beat()).groups > 1 and now.worker)
         os.kill(int(leader.rpartition(":")[2]), signal.SIGKILL)  # `other`, or the one that `run` started
-        wait_for(lambda: beat().model)
+        wait_for(lambda: beat().young)
         assert beat().worker != leader and beat().young == len(OLD)
 
         run_until_judged(30)
@@ -89,11 +95,11 @@ def test_run_learns_goes_live_and_adds_a_machine_beside_an_open_incident_while_w
         assert (label.incident, label.label, label.note) == (incident, "real", "A worn seal")
 
         plant.sensors += NEW
-        run_until_judged(10)
+        run_until_judged(70)
         wait_for(says("not yet learned: new.s0"))
         assert deployed.status().unknown_sensors == tuple(NEW)
         first = beat().model
-        plant.runs_for(105)
+        plant.runs_for(45)
         wait_for(lambda: beat().model != first)
         (switch,) = [action for action in deployed.deployment.read_actions() if action.kind == "switch"]
         assert switch.by == "learn" and "Learned 7 of 2,107 sensors" in switch.note and "trial" in switch.note
@@ -108,6 +114,60 @@ def test_run_learns_goes_live_and_adds_a_machine_beside_an_open_incident_while_w
         deployed.stop(run)
         told = [score for score in map(json.loads, deployed.records(scores)) if score["asset"] == "new"]
         assert max(score["statistic"] for score in told) > 10 and told[-1]["incidents"] == 1
+
+
+def test_ten_weeks_on_a_topic_that_keeps_three_days_give_the_alarms_of_scan_while_agents_die(
+    bootstrap, tmp_path
+):
+    plant = Seasons.generate(70, machines=1, tick_s=1_200, season=0)
+    for saturday in range(5, 70, 7):
+        plant.shift("pump0.flow", -40, saturday, saturday + 2)
+    plant.shift("pump0.vibration", 1.5, 65.3, 66.5)
+    expected, rounds = plant.backtest()
+    rows = [int(plant.times_us.searchsorted(each.time_us)) for each in rounds]
+    with Deployed(bootstrap, tmp_path, None) as deployed:
+        topic, flags = deployed.plant_topic(), ("--lateness=0", "--partitions=1")
+        commands = [("learn", f"--topic={topic}", *flags), ("ingest", f"--topic={topic}"), ("local",)]
+        commands.append(("global", "--port=0"))
+        agents, sent = [deployed.start(*commands[0])], 0
+
+        def send_up_to(row):
+            """Then wait until it is in the history. The topic loses all that is over three days old."""
+            nonlocal sent
+            deployed.send(topic, [(0, message) for message in plant.messages(sent, row + (row > rows[0]))])
+            sent = row + (row > rows[0])
+            cut = TopicPartition(topic, 0, max(sent - 3 * 72, 0))
+            deployed.deployment.admin.delete_records([cut])[cut].result()
+            deployed.wait_for(lambda: collected_until_us(deployed) >= plant.times_us[row])
+
+        for number, (row, done) in enumerate(zip(rows, rounds, strict=True)):
+            for stop in [*range(sent + 200, row - 4, 200), row]:
+                send_up_to(stop)
+            if number in (3, 7):  # the learn agent within its round, and then the one that watches
+                deployed.kill(agents[victim := 0 if number == 3 else 2])
+                agents[victim] = deployed.start(*commands[victim])
+            deployed.wait_for(partial(has_ended, deployed, done.time_us))
+            agents += [deployed.start(*command) for command in commands[len(agents) :]]
+        deployed.send(topic, [(0, message) for message in plant.messages(sent, len(plant.times_us))])
+        alarms = deployed.alarms_until(int(plant.times_us[-3]) // 1_200_000_000)
+    assert [alarm for alarm in alarms if alarm.event in INCIDENT_EVENTS] == expected
+    late = [(a.sensors[0].name, int(plant.day_of(a.time))) for a in expected if a.event in PAGES]
+    assert late[0] == ("pump0.flow", 5) and [page for page in late if page[1] >= 26] == [
+        ("pump0.vibration", 65)
+    ]
+
+
+def has_ended(deployed, round_us):
+    beat = latest_learning(deployed.deployment)
+    return beat.timetable.looked_us >= round_us and not beat.round
+
+
+def collected_until_us(deployed):
+    beat, deployment = latest_learning(deployed.deployment), deployed.deployment
+    if not (beat and beat.history):
+        return 0
+    catalogue = CATALOGUE.decode(read_blob(deployment.log, deployment.topics.learning, 1, beat.history))
+    return catalogue.grid.time_of(catalogue.until)
 
 
 def test_a_restart_with_an_old_model_leaves_the_new_one_and_says_that_it_is_stale(bootstrap, tmp_path):

@@ -4,6 +4,7 @@ import dataclasses
 import gc
 import weakref
 
+import loky
 import numpy as np
 import pytest
 
@@ -16,7 +17,7 @@ from shiftwatch.detectors.plant.fit import PlantSettings, fit_plant
 from shiftwatch.detectors.plant.settings import Pause
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.ticks import TickBlock, TickGrid
-from shiftwatch.pipeline.learning import groups, workers
+from shiftwatch.pipeline.learning import groups
 from shiftwatch.pipeline.learning.assembling import fit_prepared, tasks_of
 from shiftwatch.pipeline.learning.preparing import prepare
 from shiftwatch.pipeline.recordings import baseline, tick_table
@@ -42,7 +43,6 @@ def test_a_table_on_disk_gives_back_any_part_less_its_exclusions(monkeypatch):
     assert excerpt.sensors == ("a", "b", "c") and read.ticks.tolist() == ticks[kept].tolist()
     np.testing.assert_array_equal(read.values, values[kept][:, [2, 1]])
     np.testing.assert_array_equal(np.vstack([b.values for b in excerpt.blocks("ab")]), values[kept][:, :2])
-    assert excerpt.lengths_us() == {"a": 590, "b": 490, "c": 590}
 
 
 def test_a_model_that_is_cut_up_and_shuffled_judges_each_sensor_as_before():
@@ -70,11 +70,14 @@ def test_groups_keep_peers_together_and_the_number_of_cores_changes_no_model(mon
     plant.values = normal_running(np.random.default_rng(0), 1_000, 12)
     with plant.recording() as recording:
         prepared = prepare(recording, Plant())
-    tasks = tasks_of(prepared, PlantSettings(), plant.sensors)
+    sensors = plant.sensors
+    tasks = tasks_of(
+        prepared.setup, PlantSettings(), sensors, sensors, 1_000, lambda rows: plant.values[:rows]
+    )
     assert [task.group.sensors for task in tasks] == [tuple(plant.sensors[at::3]) for at in range(3)]
     models = []
     for count in (1, 2):
-        monkeypatch.setattr(workers, "cores", lambda count=count: count)
+        monkeypatch.setattr(loky, "cpu_count", lambda count=count: count)
         models.append(fit_prepared(prepared, PlantSettings()))
     assert models[0].id == models[1].id and models[0].sensors == tuple(plant.sensors)
     assert all({peer % 3 for peer in models[0].scheme.peers_of(s)} == {s % 3} for s in range(12))

@@ -1,0 +1,64 @@
+"""What a sensor's level did from day to day: whether it stepped, wore, or came and went. No I/O, no clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.detectors.arrays import Floats, Ints
+
+_WEAR_DAYS = 12
+_WEAR_CORRELATION = 0.985  # of the days' levels with time. A random walk seldom keeps so straight.
+_WEAR_MOST = 3.0  # usual steps between readings, in a day. What moves faster is a counter or a tank.
+_SEASON_DAYS = 7
+
+
+class Days(NamedTuple):
+    ticks: Floats  # the middle of each
+    levels: Floats  # its median
+
+
+class Line(NamedTuple):
+    start: int
+    level: float  # at `start`
+    slope: float  # for each tick
+
+
+def days_of(ticks: Ints, values: Floats, day_ticks: int) -> Days:
+    """Of one sensor's good readings. The last day counts only if it has half as many as the first."""
+    numbers = (ticks - ticks[:1]) // day_ticks
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    counts = np.diff(starts, append=len(ticks))
+    middles = (starts + counts // 2)[: len(starts) - int(2 * counts[-1:].sum() < counts[:1].sum())]
+    return Days(ticks[middles].astype(np.float64), values[np.lexsort((values, numbers))][middles])
+
+
+def line_through(days: Days, start: int) -> Line:
+    """A few days show no slope."""
+    slope = np.polyfit(days.ticks - start, days.levels, 1)[0] if len(days.ticks) >= _SEASON_DAYS else 0.0
+    return Line(start, float(np.median(days.levels - slope * (days.ticks - start))), float(slope))
+
+
+def wear_in(ticks: Ints, values: Floats, day_ticks: int) -> Line | None:
+    """A level that has crept one way, and steadily, from the first day to the last."""
+    if not len(ticks) or ticks[-1] - ticks[0] < _WEAR_DAYS * day_ticks:
+        return None
+    days = days_of(ticks, values, day_ticks)
+    if len(days.ticks) < _WEAR_DAYS or not np.ptp(days.levels):
+        return None
+    if abs(np.corrcoef(days.ticks, days.levels)[0, 1]) < _WEAR_CORRELATION:
+        return None
+    line = line_through(days, int(ticks[0]))
+    return line if abs(line.slope) * day_ticks < _WEAR_MOST * np.abs(np.diff(values)).mean() else None
+
+
+def has_stepped(before: Floats, after: Floats) -> bool:
+    """Whether the levels of all days after lie well apart from those of all days before."""
+    if not (len(before) and len(after)):
+        return False
+    gap = max(after.min() - before.max(), before.min() - after.max())
+    return bool(gap > abs(np.median(after) - np.median(before)) / 2)
+
+
+def is_season(levels: Floats) -> bool:
+    """Whether it went and came back by small steps. Wear ends in a repair, and that is one large step."""
+    return len(levels) >= _SEASON_DAYS and bool(np.abs(np.diff(levels)).max() < np.ptp(levels) / 2)
