@@ -104,8 +104,27 @@ def _traits(old: dict[str, Any]) -> Array:
     repeats = np.divide(1, per_repeat, out=np.where(lowest | highest, 0.0, _NO_LIMIT), where=per_repeat > 0)
     stuck_after = np.maximum.reduceat(repeats, starts)
     stuck_after[stuck_after == 0] = _NO_LIMIT
-    sharing = np.ones(len(starts))
-    return np.column_stack([old["traits"], floor, ceiling, stuck_after, sharing]).astype(np.float32)
+    return np.column_stack([old["traits"], floor, ceiling, stuck_after, _sharing(old)]).astype(np.float32)
+
+
+def _sharing(old: dict[str, Any]) -> Floats:
+    """One over the number of sensors whose evidence moves as each one's does, so that sums count it once.
+
+    Version 1 allowed for that in its threshold. Here it follows from how much a sensor's peers explain, and
+    from how many sensors they link it with.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    count, rows = len(old["switch"]), np.flatnonzero(old["peer_view"] >= 0)
+    sensors, views = np.repeat(np.arange(count), np.diff(old["first_row"]))[rows], old["peer_view"][rows]
+    peers = old["peers"][views - len(old["cut"])]
+    links = np.ones(peers.size), (sensors.repeat(peers.shape[1]), peers.ravel())
+    groups = connected_components(coo_array(links, shape=(count, count)), directed=False)[1]
+    per_spread, explained = old["tuning"][:, _TUNING.index("per_spread")].astype(np.float64), np.zeros(count)
+    np.maximum.at(explained, sensors, 1 - (per_spread[rows] / per_spread[views].clip(1e-30)) ** 2)
+    sharing: Floats = 1 / (1 + (np.bincount(groups)[groups] - 1) * explained)
+    return sharing
 
 
 def _modes(old: dict[str, Any], sensor: Ints, row: Ints) -> Floats:

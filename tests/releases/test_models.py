@@ -13,6 +13,7 @@ import shiftwatch
 from shiftwatch.detectors.model.file import decode_model, encode_model
 from shiftwatch.detectors.times import SECOND_US, parse_time
 from tests.releases.plant import BASELINE_ROWS, FAULTS, FOLDER, STATE_ROWS, TICK_S, readings
+from tests.support.generated import normal_running
 from tests.support.release import RELEASES
 
 NAMES, TIMES, VALUES = readings()[0], *(each[BASELINE_ROWS:] for each in readings()[1:])
@@ -75,6 +76,13 @@ def test_a_model_finds_each_planted_fault_and_pages_for_nothing_else(release, sc
         assert (name, "up" if size > 0 else "down") in named
     spans = [range(start, stop + AFTERMATH_ROWS) for _, start, stop, _ in faults]
     assert [alarm for alarm in pages if not any(row_of(alarm) in span for span in spans)] == []
+
+
+@each_release
+def test_a_model_of_sensors_that_move_together_keeps_to_its_false_alarm_rate(release):
+    model = shiftwatch.load(stored(release, "twelve", "model"))  # one false alarm in a million ticks
+    alarms = shiftwatch.scan(model, normal_running(np.random.default_rng(5), 500_000, 12))
+    assert sum(alarm.event == "opened" for alarm in alarms) <= 3  # chance gives more once in 500 runs
 
 
 @each_release
