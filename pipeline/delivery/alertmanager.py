@@ -7,7 +7,6 @@ Each alert has a `namespace` of its own. The Alertmanager of kube-prometheus mak
 alerts that agree in that label, and lets a critical one mute the warnings that have its name.
 """
 
-from collections import deque
 from typing import NamedTuple
 
 import msgspec
@@ -27,8 +26,9 @@ LEAST_FIRING_MS = 40_000
 NOTICE_FIRING_MS = 600_000
 MAX_ALERTS = 500  # episodes in one request
 MAX_FIRING = MAX_OPEN_INCIDENTS + 2 * MAX_ALERTS  # past this, alarms wait for some to end
-_UPDATES_TO_END = 20  # of those that an earlier sender may have left firing
-# By a clock behind ours, an end has not come yet, and is ignored. So ends are repeated too.
+_UPDATES_TO_END = 20  # of those that another replica may have left firing
+# Ends are repeated too. By a clock behind ours an end has not come yet, and is ignored, and a late request
+# from a replica that was frozen undoes one.
 _REPEAT_END_MS = 900_000
 _NAMES = {
     "shift": ("ShiftwatchIncident", "critical"),
@@ -47,11 +47,6 @@ class _Alert(msgspec.Struct, rename={"start": "startsAt", "end": "endsAt", "link
     link: str | msgspec.UnsetType
 
 
-class _Ended(NamedTuple):
-    episode: Episode
-    at_ms: int
-
-
 class _Sent(NamedTuple):
     at_ms: int
     update: int
@@ -61,8 +56,7 @@ class Alertmanager:
     def __init__(self, queue: DeliveryQueue, info: wording.DeploymentInfo) -> None:
         self._queue, self._info = queue, info
         self._firing: list[Episode] = []
-        self._ending: list[_Ended] = []
-        self._ended: deque[_Ended] = deque(maxlen=MAX_ALERTS)
+        self._ending: list[tuple[Episode, int]] = []
         self._unsent = 0  # alarms
         self._sent: dict[str, _Sent] = {}  # by episode
         self._sent_ms = 0  # when the ends were last repeated
@@ -81,7 +75,7 @@ class Alertmanager:
                 queue.forget(episode.id)
                 queue.outcomes["old"] += 1
             elif is_old or (episode.over and heard_ms and abs(now_ms - heard_ms) >= least_ms):
-                self._ending.append(_Ended(episode, now_ms))
+                self._ending.append((episode, now_ms))
             elif abs(now_ms - self._last_sent(episode).at_ms) >= RESEND_MS:
                 self._firing.append(episode)
         self._firing.sort(key=self._last_sent)  # news first
@@ -89,11 +83,10 @@ class Alertmanager:
         self._repeats = abs(now_ms - self._sent_ms) >= RESEND_MS
         if not (self._unsent or self._firing or self._ending or self._repeats):
             return None
-        while self._ended and now_ms - self._ended[0].at_ms > _REPEAT_END_MS:
-            self._ended.popleft()
+        repeated = queue.ended_since(now_ms - _REPEAT_END_MS) if self._repeats else []
         # Even an empty list is sent, so that a wrong address shows before the first incident.
         alerts = [alert for episode in self._firing for alert in self._alerts(episode, now_ms, LIFE_MS)]
-        for episode, at_ms in (*(self._ended if self._repeats else ()), *self._ending):
+        for episode, at_ms in (*repeated, *self._ending):
             alerts += self._alerts(episode, at_ms, 0)
         return Request(msgspec.json.encode(alerts))
 
@@ -101,10 +94,9 @@ class Alertmanager:
         for episode in self._firing:
             self._queue.tell(episode, now_ms)
             self._sent[episode.id] = _Sent(now_ms, episode.updates)
-        for ended in self._ending:
-            self._queue.forget(ended.episode.id)
+        for episode, at_ms in self._ending:
+            self._queue.end(episode.id, at_ms)
         self._sent = {key: sent for key, sent in self._sent.items() if key in self._queue.told}
-        self._ended += self._ending
         self._queue.outcomes["delivered"] += self._unsent
         self._unsent, self._sent_ms = 0, now_ms if self._repeats else self._sent_ms
 
@@ -122,15 +114,14 @@ class Alertmanager:
         self._unsent += 1
 
     def _last_sent(self, episode: Episode) -> _Sent:
-        return self._sent.get(episode.id) or _Sent(0, max(0, episode.updates - _UPDATES_TO_END))
+        return self._sent.get(episode.id) or _Sent(0, 0)
 
     def _alerts(self, episode: Episode, now_ms: int, life_ms: int) -> list[_Alert]:
         """The episode's own, that of its latest update, and the ends of the updates which that replaces."""
         alerts = [self._alert(episode, now_ms, now_ms + life_ms)]
         sent = self._last_sent(episode).update
-        for update in sorted(
-            {sent, *range(max(sent, episode.updates - _UPDATES_TO_END), episode.updates + 1)} - {0}
-        ):
+        recent = range(max(0, episode.updates - _UPDATES_TO_END), episode.updates + 1)
+        for update in sorted({sent, *recent} - {0}):
             end_ms = now_ms + life_ms * (update == episode.updates)
             alerts.append(self._alert(episode, now_ms, end_ms, update))
         return alerts

@@ -18,6 +18,7 @@ from shiftwatch.pipeline.delivery.freshness import FreshnessFilter
 from shiftwatch.pipeline.history.open_alerts import Episode
 
 MAX_QUEUED = 200
+MAX_ENDED = 500
 IDS_REMEMBERED = 100_000
 CHECKPOINT_EVERY_RECORDS = 10_000
 _SETTLE_MS = 2_000  # a heartbeat may come before the alarm that ends an episode, as their topics differ
@@ -37,17 +38,23 @@ class Notification(NamedTuple):
 
 
 class DeliveryQueue:
-    """`offset`, `told` and `checkpoint` are all that is stored. It wants the records from `first` on."""
+    """`offset`, `told`, `ended` and `checkpoint` are stored. It wants the records from `first` on."""
 
-    def __init__(self, offset: int, told: Mapping[str, int], checkpoint: bytes = b"") -> None:
+    def __init__(
+        self,
+        offset: int,
+        told: Mapping[str, int],
+        checkpoint: bytes = b"",
+        ended: Mapping[str, int] | None = None,
+    ) -> None:
         known = DeliveryCheckpoint.decode(checkpoint)
         self.offset, self.checkpoint = offset, checkpoint
         self.first = max(0, known.offset - IDS_REMEMBERED)
-        self.told = dict(told)
+        self.told, self.ended = dict(told), dict(ended or {})
         self.read_all = False  # set by whoever reads the topic
         self.outcomes: Counter[str] = Counter()
         self._open_alerts, self._checkpoint_offset = known.open_alerts, known.offset
-        self._known = {episode.id: episode for episode in known.ended if episode.id in told}
+        self._known = {episode.id: episode for episode in known.ended if self._is_followed(episode)}
         self._queue: deque[Published] = deque()
         self._head: Notification | None = None
         self._seen: OrderedDict[str, None] = OrderedDict()
@@ -98,6 +105,18 @@ class DeliveryQueue:
         self.told.pop(episode_id, None)
         self._known.pop(episode_id, None)
 
+    def end(self, episode_id: str, at_ms: int) -> None:
+        """The receiver has heard of its end, which is to be repeated."""
+        del self.told[episode_id]
+        self.ended[episode_id] = at_ms
+
+    def ended_since(self, since_ms: int) -> list[tuple[Episode, int]]:
+        """The latest few, each with its time. Call it once caught up. The others are forgotten."""
+        recent = [one for one in self.ended.items() if one[1] >= since_ms and one[0] in self._known]
+        self.ended = dict(recent[-MAX_ENDED:])
+        self._known = {id_: episode for id_, episode in self._known.items() if self._is_followed(episode)}
+        return [(self._known[id_], at_ms) for id_, at_ms in self.ended.items()]
+
     def told_episodes(self) -> list[Episode]:
         """Call it once caught up. Any whose alarms were deleted from the topic are forgotten."""
         for id_ in self.told.keys() - self._known.keys():
@@ -126,8 +145,11 @@ class DeliveryQueue:
             alarm, self._noted(self._open_alerts.fold(alarm)), record.offset, record.written_ms
         )
 
+    def _is_followed(self, episode: Episode) -> bool:
+        return episode.id in self.told or episode.id in self.ended
+
     def _noted(self, episodes: list[Episode]) -> list[Episode]:
-        self._known.update((episode.id, episode) for episode in episodes if episode.id in self.told)
+        self._known.update((episode.id, episode) for episode in episodes if self._is_followed(episode))
         return episodes
 
     def _lasting(self, freshness: FreshnessFilter) -> Notification | None:

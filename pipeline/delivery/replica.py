@@ -47,13 +47,13 @@ class Replica:
         if not self._lease.held:
             self.tenure, self.failing = None, latest.failing
         elif self.tenure is None:
-            queue = DeliveryQueue(latest.offset, latest.told, latest.memo)
+            queue = DeliveryQueue(latest.offset, latest.told, latest.memo, latest.ended)
             self.tenure, self.failing = Tenure(queue, self._sender_of(queue)), self.failing or latest.failing
         record = self._record(latest)
         if not self._lease.should_write(record != latest, now_s):
             return None
         self._lease.wrote(now_s)
-        return replace(record, told=dict(record.told))
+        return replace(record, told=dict(record.told), ended=dict(record.ended))
 
     def let_go(self) -> DeliveryProgress | None:
         """The record that lets another replica take over at once."""
@@ -90,4 +90,11 @@ class Replica:
         if self.tenure is None:
             return record
         queue, reading = self.tenure.queue, self.tenure.reading
-        return replace(record, offset=queue.offset, told=queue.told, memo=queue.checkpoint, reading=reading)
+        return replace(
+            record,
+            offset=queue.offset,
+            told=queue.told,
+            ended=queue.ended,
+            memo=queue.checkpoint,
+            reading=reading,
+        )

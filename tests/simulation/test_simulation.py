@@ -27,7 +27,8 @@ def test_a_checkpoint_written_before_its_output_is_caught_and_its_seed_named(mon
 
 
 def test_every_page_arrives_and_every_alert_resolves_whatever_befalls_the_replicas():
-    tally = sum(map(simulate_delivery, range(150)), Counter())
+    # In the last two, a frozen replica wakes and fires an alert that has ended.
+    tally = sum(map(simulate_delivery, [*range(150), 466, 1_562]), Counter())
     for event in ("incidents", "kills", "handovers", "freezes", "takeovers", "repeats"):
         assert tally[event] > 200, tally
 

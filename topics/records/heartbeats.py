@@ -162,6 +162,7 @@ class DeliveryProgress(_Beat, frozen=True, kw_only=True, tag="delivery"):
     told: dict[str, int]  # incidents whose end it has yet to hear of, and when it first heard of each, or 0
     failing: bool = False
     memo: bytes = b""  # what was amiss at an earlier offset, so that a start need not read all alarms
+    ended: dict[str, int] = {}  # those whose end is still being repeated, and when each ended
     reading: bool = False  # its worker has just taken over, and has yet to try the receiver
 
     @property
