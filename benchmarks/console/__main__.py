@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.console import similar
 from benchmarks.pipeline.rig import FrameSender, Plant, cpu_s, deployment
 from benchmarks.tables import print_note, print_table
 from shiftwatch.detectors.model.assets import Assets
@@ -121,6 +122,7 @@ def many_incidents(bootstrap: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    similar.main()
     with any_broker() as address, tempfile.TemporaryDirectory(prefix="shiftwatch-bench-") as scratch:
         main(address, Path(scratch))
         many_incidents(address, Path(scratch))

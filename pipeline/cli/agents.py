@@ -234,12 +234,12 @@ def _run_global(
     # Said only now, so that an agent which cannot start gives its reason and nothing else.
     if port_asked is None and listener.getsockname()[1] != CONSOLE_PORT:
         logging.warning("Port %d is in use, so another is taken.", CONSOLE_PORT)
-    add_console(app, agent, access)
+    seen_before = add_console(app, agent, access)
     with ExitStack() as stack:
         if topic := scores.scores_topic:
             stack.callback(ScorePublisher(deployment, agent.core, topic, scores.period_us()).close)
         delivery_workers = stack.enter_context(
-            delivering(deployment, agent.follower.progress.copy, receivers)
+            delivering(deployment, agent.follower.progress.copy, receivers, seen_before=seen_before)
         )
         add_monitoring(app, "global", deployment.topics.name, agent, OverallMetrics(agent, delivery_workers))
         asyncio.run(serve())

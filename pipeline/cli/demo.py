@@ -101,6 +101,7 @@ def _lines(done: "Demo", found: "Findings") -> Iterator[str]:
         yield "No Kafka could be had, so the same cores ran in one process, with no console."
     else:
         yield f"Its readings went through Kafka, {LOCAL_AGENTS} local agents and the global agent."
+    yield "Before what follows, one pump's bearing wore and was replaced."
     minutes = (story.fault_tick - int(story.run.ticks[0])) // 60
     yield f"\n1. For {minutes} minutes it runs normally, with {counted(found.spikes, 'spike')}."
     yield f"   shiftwatch         {counted(found.false_alarms, 'false alarm')}"
@@ -118,3 +119,5 @@ def _lines(done: "Demo", found: "Findings") -> Iterator[str]:
                 f"of the {len(changes)} and {counted(others, 'other') if others else 'no other'}:\n"
             )
         yield from map(describe_alarm, detection.incident)
+        if detection.incident and (likest := done.seen_before(detection.incident[0].incident)):
+            yield f"\n   It has been seen before. {likest}."

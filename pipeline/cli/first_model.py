@@ -12,7 +12,7 @@ from aiohttp import web
 from prometheus_client.core import Metric
 
 from shiftwatch.pipeline.console.access import Access
-from shiftwatch.pipeline.console.middleware import guard
+from shiftwatch.pipeline.console.pages import add_pages
 from shiftwatch.pipeline.health.status import Status, before_first_model
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.learning_topic import awaits_first_model, latest_learning
@@ -27,10 +27,6 @@ _LOOK_EVERY_S = 1.0
 class _Waiter:
     def __init__(self, status: Status) -> None:
         self.alive_s, self.status = time.monotonic(), status
-
-    async def page(self, _: web.Request) -> web.Response:
-        text = f"{self.status.summary}\nThe console opens here once the first model holds.\n"
-        return web.Response(text=text, headers={"Refresh": "5"})
 
     async def json(self, _: web.Request) -> web.Response:
         return web.Response(body=msgspec.json.encode(self.status), content_type="application/json")
@@ -52,8 +48,9 @@ def wait_for_first_model(
     waiter = _Waiter(before_first_model(name, latest_learning(deployment), now_ms()))
     with ExitStack() as stack:
         if served:
-            app = web.Application(middlewares=[guard(served[1])])
-            app.add_routes([web.get("/", waiter.page), web.get("/api/status", waiter.json)])
+            app = web.Application()
+            add_pages(app, served[1], has_ended=lambda _: False)  # nobody can sign out yet
+            app.add_routes([web.get("/api/overview", waiter.json), web.get("/api/status", waiter.json)])
             add_monitoring(app, stage, name, waiter, waiter.metrics if stage == "global" else lambda _: ())
             stack.enter_context(serving_aside(app, stack.enter_context(served[0].dup())))
         while awaits_first_model(deployment):

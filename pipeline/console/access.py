@@ -11,6 +11,7 @@ A page on another site can make a browser send us requests. It is stopped in thr
 import hmac
 import ipaddress
 import re
+import secrets
 import socket
 import time
 from collections.abc import Mapping, Sequence
@@ -86,16 +87,21 @@ class Access:
         scheme, _, given = headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer" and self.is_token(given):
             return True
-        ends, _, signature = cookies.get(self.cookie, "").partition(".")
-        return _same(signature, self._signature(f"session {ends}")) and int(ends) > time.time()
+        return self.is_session(cookies.get(self.cookie, ""))
+
+    def is_session(self, cookie: str) -> bool:
+        """Whether we gave it out, and it has not run out."""
+        session, _, signature = cookie.partition(".")
+        signed = self.token is not None and _same(signature, self._signature(f"session {session}"))
+        return signed and int(session.partition("-")[0]) > time.time()
 
     def is_token(self, given: str) -> bool:
         return self.token is not None and _same(given.strip(), self.token)
 
     def session(self, now_s: float) -> str:
         """A cookie that every replica with the same token accepts, and that does not give the token away."""
-        ends = int(now_s) + SESSION_S
-        return f"{ends}.{self._signature(f'session {ends}')}"
+        session = f"{int(now_s) + SESSION_S}-{secrets.token_hex(8)}"
+        return f"{session}.{self._signature(f'session {session}')}"
 
     def _signature(self, text: str) -> str:
         return hmac.new((self.token or "").encode(), text.encode(errors="replace"), "sha256").hexdigest()

@@ -4,16 +4,18 @@ import asyncio
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 import msgspec
 from aiohttp import web
 
-from shiftwatch.detectors.errors import ShiftwatchError
+from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.times import parse_duration
+from shiftwatch.detectors.times import parse_duration, parse_time
 from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, AnsweredIncident, KeptTrail
 from shiftwatch.pipeline.actions.requests import ActionRequest, Rollback
+from shiftwatch.pipeline.actions.rollback import earlier_model
 from shiftwatch.pipeline.actions.service import ActionService
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
 from shiftwatch.pipeline.console import finding
@@ -22,14 +24,17 @@ from shiftwatch.pipeline.console.exports import actions_csv, incidents_csv
 from shiftwatch.pipeline.console.history_follower import HistoryFollower
 from shiftwatch.pipeline.console.kafka_executor import KafkaExecutor
 from shiftwatch.pipeline.console.middleware import NotFoundError, answer, read_body
-from shiftwatch.pipeline.console.model_summary import model_summary
+from shiftwatch.pipeline.console.model_summary import StoredModel, model_summary
 from shiftwatch.pipeline.console.overview import OUT_OF_TOUCH_S, overview
 from shiftwatch.pipeline.console.queries import number_in, page_of, search_in, word_in, zone_in
 from shiftwatch.pipeline.console.scope import Scope
+from shiftwatch.pipeline.console.seen_before import RecalledIncident, SeenBefore
 from shiftwatch.pipeline.console.sensor_list import SensorList, State
 from shiftwatch.pipeline.console.trace_cache import TraceCache
+from shiftwatch.pipeline.history.downsampling import milliseconds
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.history.load import load_of
+from shiftwatch.pipeline.history.machine import machine_of, surroundings_of
 from shiftwatch.pipeline.history.present import at_present
 from shiftwatch.pipeline.history.traces import (
     SENSORS_AT_ONCE,
@@ -45,6 +50,7 @@ from shiftwatch.topics.records.plan import NEVER
 from shiftwatch.wording import quoted
 
 _SENSOR_TICKS = 600
+_NEIGHBOURS = 24
 _ECHO_S = 3.0
 
 IncidentState: TypeAlias = Literal["open", "urgent", "settled", "standing", "cleared"]
@@ -61,6 +67,7 @@ class Api:
     def __init__(self, agent: GlobalAgent, guarded: bool) -> None:
         self._guarded = guarded
         self.history_follower, self._kept = HistoryFollower(agent), KeptTrail()
+        self._seen_before = SeenBefore(self.history_follower.history, self._trail)
         self._agent, self._trace_cache, self._office = (
             agent,
             TraceCache(agent),
@@ -76,6 +83,7 @@ class Api:
             web.get("/api/overview", self.overview),
             web.get("/api/status", self.status),
             web.get("/api/model", self.model),
+            web.get("/api/model/earlier", self.earlier_model),
             web.get("/api/assets", self.assets),
             web.get("/api/load", self.load),
             web.get("/api/notices", self.notices),
@@ -83,6 +91,7 @@ class Api:
             web.get("/api/incidents.csv", self.incidents_csv),
             web.get("/api/incidents/{id}", self.incident),
             web.get("/api/incidents/{id}/traces", self.incident_traces),
+            web.get("/api/incidents/{id}/machine", self.incident_machine),
             web.get("/api/sensors", self.sensors),
             web.get("/api/sensor", self.sensor),
             web.get("/api/sensor/trace", self.sensor_trace),
@@ -102,6 +111,12 @@ class Api:
     async def model(self, _: web.Request) -> web.Response:
         return answer(model_summary(self._agent.core.model, self._agent.deployment.plan))
 
+    async def earlier_model(self, _: web.Request) -> web.Response:
+        in_use, key = self._agent.core.model, earlier_model(self._agent.deployment.plan)
+        if key is None:
+            raise NotFoundError("This deployment has had only one model.")
+        return answer(await self._office.run(lambda: StoredModel.of(self._office.model(key), in_use)))
+
     async def assets(self, request: web.Request) -> web.Response:
         incidents, offset = (
             (await self.history_follower.read()).open_incidents,
@@ -115,9 +130,13 @@ class Api:
         history, core, scope = await self.history_follower.read(), self._agent.core, self._scope(request)
         false = {key for key, label in Acknowledgements(self._trail()).labels.items() if label == "false"}
         until_us = now_ms() * 1_000 if core.last_tick == NEVER else core.plan.grid.time_of(core.last_tick)
+        # A deployment that an earlier release began has no record of its first tick.
+        ticks = (core.state.first_tick, *(epoch.start for epoch in core.plan.epochs[1:]))
+        times_us = [core.plan.grid.time_of(tick) for tick in ticks if tick > NEVER]
+        times_us += [parse_time(each.onset) for each in islice(history.incidents.values(), 1)]
         incidents = filter(scope.has, list(history.incidents.values()))
         load = await asyncio.to_thread(
-            load_of, incidents, core.model, until_us, None, false, zone_in(request)
+            load_of, incidents, core.model, until_us, min([until_us, *times_us]), false, zone_in(request)
         )
         oldest: list[IncidentRecord] = list(map(self._shown(), load.oldest))
         return answer(msgspec.structs.replace(load, oldest=oldest))
@@ -138,7 +157,29 @@ class Api:
         return self._file("incidents", await asyncio.to_thread(incidents_csv, incidents, trail))
 
     async def incident(self, request: web.Request) -> web.Response:
-        return answer(await self._incident(request))
+        incident = await self._incident(request)
+        matches = await asyncio.to_thread(self.history_follower.history.like, incident)
+        similar = self._seen_before.precedents(matches)
+        return answer(RecalledIncident(**msgspec.structs.asdict(incident), similar=similar))
+
+    async def incident_machine(self, request: web.Request) -> web.Response:
+        incident, core = await self._incident(request), self._agent.core
+        view: View = word_in(request, "view", View) or "alarm"
+        model, grid, leader = core.model, core.plan.grid, drawing_order(incident)[:1] or [""]
+        machine = await asyncio.to_thread(machine_of, model, incident, _NEIGHBOURS)
+        (span,) = sensor_spans(incident, leader, view, grid, core.last_tick).values()
+        # The model of that time knows where the readings lie.
+        stored = incident.model if incident.model in core.plan.models else model.id
+        found = await self._trace_cache.traces(
+            (incident.id, view, "machine"), stored, dict.fromkeys(machine.members, span), machine.members
+        )
+        around = await asyncio.to_thread(surroundings_of, machine, found.traces, model.units, found.note)
+        names = {*machine.members, *(sensor.name for sensor in incident.sensors)}
+        from_us, until_us = grid.time_of(span.start), grid.time_of(min(span.stop, core.last_tick))
+        actions = finding.actions_around(self._trail(), names, from_us, until_us)
+        times = {"from_ms": milliseconds(from_us), "until_ms": milliseconds(until_us)}
+        times["tick_ms"] = milliseconds(grid.tick_us)
+        return answer(msgspec.structs.asdict(around) | times | {"actions": actions[-_NEIGHBOURS:]})
 
     async def incident_traces(self, request: web.Request) -> web.Response:
         incident, core = await self._incident(request), self._agent.core
@@ -222,10 +263,20 @@ class Api:
         )
 
     async def _incident(self, request: web.Request) -> AnsweredIncident:
-        incident = (await self.history_follower.read()).incidents.get(request.match_info["id"])
+        incident = await self._named(request.match_info["id"])
         if incident is None:
             raise NotFoundError(f"This deployment has no incident {quoted(request.match_info['id'])}.")
         return self._shown()(incident)
+
+    async def _named(self, start: str) -> IncidentRecord | None:
+        """The start of an id is enough."""
+        incidents = (await self.history_follower.read()).incidents
+        keys = [start] if start in incidents else [key for key in incidents if key.startswith(start.lower())]
+        if len(keys) > 1:
+            raise InputError(
+                f"{len(keys):,} incidents have an id that begins {quoted(start)}. Give more of it."
+            )
+        return incidents[keys[0]] if keys else None
 
     def _shown(self) -> Callable[[IncidentRecord], AnsweredIncident]:
         acknowledgements, core = Acknowledgements(self._trail()), self._agent.core
@@ -237,7 +288,10 @@ class Api:
     async def _find_incidents(self, request: web.Request) -> list[IncidentRecord]:
         history, search, scope = await self.history_follower.read(), search_in(request), self._scope(request)
         state, sensor = word_in(request, "state", IncidentState), request.query.get("sensor")
-        labels = Acknowledgements(self._trail()).labels
+        answered = Acknowledgements(self._trail()).added_to
+        present = {
+            each.id: each for each in map(self._shown(), history.open_incidents if search.tests else ())
+        }
         found = (
             list(reversed(history.incidents.values()))
             if state in (None, "cleared")
@@ -249,7 +303,10 @@ class Api:
                 (sensor is None or any(each.name == sensor for each in incident.sensors))
                 and (state is None or bool(_IN_STATE[state](incident)))
                 and (scope.is_whole or scope.has(incident))
-                and finding.finds_incident(search, incident, labels.get(incident.id))
+                and (
+                    not search.tests
+                    or finding.finds_incident(search, present.get(incident.id) or answered(incident))
+                )
             )
 
         return await asyncio.to_thread(lambda: list(filter(wanted, found)))
@@ -257,7 +314,7 @@ class Api:
     async def _find_actions(self, request: web.Request) -> list[ActionRecord]:
         records, query = self._trail(), request.query
         if "incident" in query:
-            incident = (await self.history_follower.read()).incidents.get(query["incident"])
+            incident = await self._named(query["incident"])
             named = [record for record in records if record.incident == query["incident"]]
             records = finding.actions_on_incident(records, incident) if incident else named
         if "sensor" in query:

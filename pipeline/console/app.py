@@ -1,49 +1,39 @@
 """Puts the console on the global agent's web server."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from importlib.resources import files
+from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
 
+from shiftwatch.detectors.incidents.alarms import Alarm
+from shiftwatch.pipeline.actions.audit import KeptTrail
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
 from shiftwatch.pipeline.console.access import Access
 from shiftwatch.pipeline.console.api import Api
-from shiftwatch.pipeline.console.middleware import CHALLENGE, guard, sign_in, sign_out
-from shiftwatch.pipeline.report.page import ASSETS
+from shiftwatch.pipeline.console.middleware import sign_out
+from shiftwatch.pipeline.console.pages import add_pages
+from shiftwatch.pipeline.console.seen_before import SeenBefore
+from shiftwatch.pipeline.console.sessions import EndedSessions
+from shiftwatch.topics.records.plan import NEVER
 
-_OWN_ASSETS = files("shiftwatch.pipeline.console") / "assets"
-_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
-
-def add_console(app: web.Application, agent: GlobalAgent, access: Access) -> None:
-    """`access` guards all of `app` but /healthz. Call this before the server starts."""
-    api = Api(agent, guarded=access.token is not None)
-    # Read now, so that an upgrade under a running agent cannot mix two versions.
-    page = (_OWN_ASSETS / "index.html").read_bytes()
-    found = [file for folder in (ASSETS, ASSETS / "vendor", _OWN_ASSETS) for file in folder.iterdir()]
-    assets = {file.name: file.read_bytes() for file in found if file.name.rpartition(".")[2] in _TYPES}
-
-    async def index(request: web.Request) -> web.Response:
-        admitted = access.admits(request.headers, request.cookies)  # if not, the page asks for the token
-        status, headers = (200, {}) if admitted else (401, CHALLENGE)
-        return web.Response(
-            body=page, status=status, headers=headers, content_type="text/html", charset="utf-8"
-        )
-
-    async def asset(request: web.Request) -> web.Response:
-        if (name := request.match_info["name"]) not in assets:
-            raise web.HTTPNotFound
-        return web.Response(body=assets[name], content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+def add_console(app: web.Application, agent: GlobalAgent, access: Access) -> Callable[[Alarm], str]:
+    """Call this before the server starts. Returns what words the likest earlier incident for alerts."""
+    api, ended = Api(agent, guarded=access.token is not None), EndedSessions(agent)
+    follower, kept = api.history_follower, KeptTrail()
 
     async def running(_: web.Application) -> AsyncIterator[None]:
-        following = asyncio.create_task(api.history_follower.follow())
+        following = asyncio.create_task(follower.follow())
         yield
         following.cancel()
         api.close()
+        ended.close()
 
-    app.middlewares.append(guard(access))
+    add_pages(app, access, ended.has)
     app.cleanup_ctx.append(running)
-    app.add_routes([web.get("/", index), web.get("/assets/{name}", asset)])
-    app.add_routes([web.post("/api/session", sign_in(access)), web.delete("/api/session", sign_out(access))])
-    app.add_routes(api.routes())
+    app.add_routes([web.delete("/api/session", sign_out(access, ended.end)), *api.routes()])
+    # Delivery has a thread of its own, and no page waits for the history.
+    seen = SeenBefore(
+        follower.history, lambda: kept.at(agent.follower.actions[:], agent.deployment.plan, NEVER)
+    )
+    return lambda alarm: seen.in_words(alarm) if follower.is_whole else ""

@@ -12,7 +12,7 @@ from shiftwatch.wording import plain
 
 _INCIDENT_COLUMNS = "incident onset opened cleared sensor change size share sensor_onset acknowledged by note"
 _INCIDENT_COLUMNS += " asset kind severity standing unit label recovered notes"
-_INCIDENT_COLUMNS += " duration_s onset_utc opened_utc cleared_utc"
+_INCIDENT_COLUMNS += " duration_s onset_utc opened_utc cleared_utc peak_size"
 _ACTION_COLUMNS = "action written kind state by note from until sensor offset incident undoes"
 _ACTION_COLUMNS += " asset label duration_s written_utc from_utc until_utc"
 
@@ -33,7 +33,9 @@ def incidents_csv(incidents: Iterable[AnsweredIncident], trail: Sequence[ActionR
         for s in incident.sensors or (None,):
             sensor = (s.name, s.change, s.size, s.share, s.onset) if s else (None,) * 5
             state = s.unit if s else None, incident.label, "yes" if s and s.recovered else "no", notes
-            rows.append((incident.id, *times, *sensor, *seen, *grade, *state, *sheet))
+            rows.append(
+                (incident.id, *times, *sensor, *seen, *grade, *state, *sheet, s.peak_size if s else None)
+            )
     return _csv(_INCIDENT_COLUMNS, rows)
 
 

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from shiftwatch.detectors.incidents.alarms import Suspect
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.actions.audit import REMARKS, ActionRecord
+from shiftwatch.pipeline.actions.audit import REMARKS, ActionRecord, AnsweredIncident
+from shiftwatch.pipeline.delivery.wording import change_in_words
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.history.search import Search
 
@@ -21,15 +23,35 @@ _KINDS = {
 _STATES = {"waiting": "waiting to start", "active": "in force", "lapsed": "ended with its model"}
 
 
-def finds_incident(search: Search, incident: IncidentRecord, label: str | None) -> bool:
-    if not search.tests:
-        return True
+def finds_incident(search: Search, incident: AnsweredIncident) -> bool:
     state = "cleared" if incident.cleared else "standing" if incident.standing else "open"
     told = (*incident.sensors, *(sensor for event in incident.events[:1] for sensor in event.subjects))
-    texts = [incident.id, incident.asset, incident.kind, incident.severity, state, *incident.labels.values()]
-    texts += [{"real": "real fault", "false": "false alarm"}.get(label or "")]
-    texts += [text for sensor in told for text in (sensor.name, sensor.change)]
+    seen = "paged again since" if incident.acknowledgements else "not"
+    others = len(incident.sensors) + incident.more_sensors - 1
+    texts = [incident.id, incident.asset or "the plant", incident.kind, incident.severity, state]
+    texts += [*incident.labels.values(), "acknowledged", None if incident.acknowledged else seen]
+    texts += ["was" if incident.cleared else "is", f"and {others} more sensors changed" * (others > 0)]
+    texts += [{"real": "real fault", "false": "false alarm"}.get(incident.label or "")]
+    texts += [text for s in told for text in (s.name, s.change, s.unit, change_in_words(s), _size(s))]
     return search.finds(texts, (incident.onset, incident.opened, *(sensor.onset for sensor in told[:1])))
+
+
+def _size(sensor: Suspect) -> str:
+    """As the pages round it."""
+    return f"{float(f'{abs(sensor.size or 0):.3g}'):,g}"
+
+
+def actions_around(
+    trail: Sequence[ActionRecord], names: set[str], from_us: int, until_us: int
+) -> list[ActionRecord]:
+    """Those that changed how any of the sensors was watched, and began or ended in that time."""
+    return [
+        r
+        for r in trail
+        if (r.kind == "switch" or (r.kind not in REMARKS and _covers(r, names)))
+        and r.start != r.until
+        and any(time and from_us <= parse_time(time) <= until_us for time in (r.start, r.until))
+    ]
 
 
 def finds_action(search: Search, r: ActionRecord) -> bool:

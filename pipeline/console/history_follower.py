@@ -28,6 +28,10 @@ class HistoryFollower:
     def close(self) -> None:
         self._room.close(lambda: self._feed.close() if self._feed else None)
 
+    @property
+    def is_whole(self) -> bool:
+        return self._whole.is_set()
+
     async def read(self) -> History:
         """The history, once all that came before this agent started is in it."""
         with suppress(TimeoutError):

@@ -1,6 +1,7 @@
 """What every request passes: the checks of `Access`, and errors turned into answers."""
 
 import time
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import msgspec
@@ -52,11 +53,18 @@ async def read_body(request: web.Request, kind: type[Body] | Any) -> Body:
     return body
 
 
-def guard(access: Access) -> Middleware:
+def is_admitted(request: web.Request, access: Access, has_ended: Callable[[str], bool]) -> bool:
+    ended = has_ended(request.cookies.get(access.cookie, ""))
+    return access.admits(request.headers, {} if ended else request.cookies)
+
+
+def guard(access: Access, has_ended: Callable[[str], bool] = lambda _: True) -> Middleware:
+    """A server that cannot tell whether a session `has_ended` takes only the token."""
+
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            response = _turn_away(request, access)
+            response = _turn_away(request, access, has_ended)
             if response is None:
                 response = await handler(request)
         except NotFoundError as error:
@@ -91,8 +99,10 @@ def sign_in(access: Access) -> Handler:
     return signing_in
 
 
-def sign_out(access: Access) -> Handler:
-    async def signing_out(_: web.Request) -> web.Response:
+def sign_out(access: Access, end: Callable[[str], Awaitable[None]]) -> Handler:
+    async def signing_out(request: web.Request) -> web.Response:
+        if access.is_session(cookie := request.cookies.get(access.cookie, "")):
+            await end(cookie)
         response = answer({})
         response.del_cookie(access.cookie)
         return response
@@ -100,7 +110,9 @@ def sign_out(access: Access) -> Handler:
     return signing_out
 
 
-def _turn_away(request: web.Request, access: Access) -> web.StreamResponse | None:
+def _turn_away(
+    request: web.Request, access: Access, has_ended: Callable[[str], bool]
+) -> web.StreamResponse | None:
     path, headers = request.path, request.headers
     if path == "/healthz":
         return None  # it tells nothing of the plant
@@ -119,6 +131,6 @@ def _turn_away(request: web.Request, access: Access) -> web.StreamResponse | Non
             return refusal(415, "Send JSON, with the header Content-Type: application/json.")
     # The page and its assets are the same in every installation, and are needed to sign in.
     public = path in ("/", "/api/session") or path.startswith("/assets/")
-    if not public and not access.admits(headers, request.cookies):
+    if not public and not is_admitted(request, access, has_ended):
         return refusal(401, "This agent needs its token. Send the header Authorization: Bearer TOKEN.")
     return None

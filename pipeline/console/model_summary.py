@@ -16,6 +16,24 @@ class Term(msgspec.Struct, frozen=True, rename={"start": "from"}):
     start: str | None  # None from the first reading
 
 
+class StoredModel(msgspec.Struct, frozen=True):
+    """What tells one model from another."""
+
+    facts: ModelFacts
+    baseline_from: str | None
+    baseline_until: str | None
+    learned_by_itself: bool
+    lacks: tuple[str, ...]  # the first few of the sensors that only the model in use has ...
+    lacks_count: int  # ... and how many they are
+
+    @classmethod
+    def of(cls, model: Model, in_use: Model) -> "StoredModel":
+        dates, lacks = model.dates, [name for name in in_use.sensors if name not in model.index]
+        start, end = (format_time(dates.from_us), format_time(dates.until_us)) if dates else (None, None)
+        by_itself = bool(dates and dates.learned_by_itself)
+        return cls(ModelFacts.of(model), start, end, by_itself, tuple(lacks[:_NAMES]), len(lacks))
+
+
 class ModelSummary(msgspec.Struct, frozen=True):
     facts: ModelFacts  # of the one in use
     assets: int

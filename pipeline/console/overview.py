@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import msgspec
+import numpy as np
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import CHANGES
@@ -79,7 +80,9 @@ class Overview(msgspec.Struct, frozen=True, kw_only=True):
     urgent: Listing  # the open incidents in the scope, but for ...
     settled: Listing  # ... those that stand or drift
     elsewhere: int  # open incidents outside the scope
-    in_scope: int  # sensors
+    in_scope: int  # sensors, and of those ...
+    paused_in_scope: int
+    watched_in_scope: int
     silent: dict[str, str]  # sensors that notices have named, and since when
     incidents: tuple[AnsweredIncident, ...]  # the latest in the scope, newest first
     in_force: tuple[ActionRecord, ...]
@@ -98,6 +101,8 @@ def overview(
     health = health_of(status, time.monotonic() - agent.alive_s)
     in_force = tuple(record for record in trail if record.holds)
     paused = count_paused(model, in_force)
+    watched, silent = 0 if health.verdict == "down" else status.watched, silent_since(model, history)
+    paused_here, watched_here = (paused, watched) if scope.is_whole else cover_of(scope, in_force, silent)
     acknowledgements = Acknowledgements(trail)
     latest = islice(filter(scope.has, islice(reversed(history.incidents.values()), _LOOKED_AT)), _INCIDENTS)
 
@@ -119,11 +124,11 @@ def overview(
         model=model.id,
         sensors=len(model.sensors),
         paused=paused,
-        watched=0 if health.verdict == "down" else status.watched,
+        watched=watched,
         watched_share=0.0 if health.verdict == "down" else status.watched_share,
         statistic=core.statistic,
         threshold=float(model.policy.threshold),
-        recent=_recent(core.state, model),
+        recent=_recent(core.state, model, islice(reversed(history.incidents.values()), _POINTS)),
         leaders=_leaders(core.state, model),
         incident=next(iter(open_ids), None),
         open=tuple(open_ids),
@@ -131,7 +136,9 @@ def overview(
         settled=listing(settled=True),
         elsewhere=len(everywhere) - len(here),
         in_scope=scope.sensors,
-        silent=silent_since(model, history),
+        paused_in_scope=paused_here,
+        watched_in_scope=min(watched, watched_here),
+        silent=silent,
         incidents=rows(latest),
         in_force=in_force,
         health=health,
@@ -144,6 +151,18 @@ def count_paused(model: Model, in_force: Sequence[ActionRecord]) -> int:
     """A shelf outlasts a model, so it may name sensors that have gone."""
     paused = paused_sensors(in_force)
     return len(model.sensors) if paused is None else sum(name in model.index for name in paused)
+
+
+def cover_of(scope: Scope, in_force: Sequence[ActionRecord], silent: Iterable[str]) -> tuple[int, int]:
+    """How many of its sensors are paused, and how many are neither that, nor silent, nor unlearned."""
+    model, paused = scope.model, paused_sensors(in_force)
+    if paused is None:
+        return scope.sensors, 0
+    watched, smallest = scope.inside[model.assets.of_sensor], model.profile.smallest_shift
+    watched[[model.index[name] for name in paused.union(silent) if name in model.index]] = False
+    if smallest is not None:
+        watched &= ~np.isnan(smallest)
+    return sum(map(scope.has_sensor, paused)), int(watched.sum())
 
 
 def verdict_of(incident: bool, health: Health, all_paused: bool) -> str:
@@ -163,7 +182,8 @@ def health_of(status: Status, out_of_touch_s: float) -> Health:
         if rows
     )
     if out_of_touch_s <= OUT_OF_TOUCH_S:
-        return Health(status.verdict, status.summary, status.problems, stages)
+        known = all(problem.subject != "kafka" for problem in status.problems)
+        return Health(status.verdict, status.summary, status.problems, stages if known else ())
     # Every heartbeat then looks old, and `status` would blame agents that may be well.
     length = format_duration(round(out_of_touch_s) * SECOND_US)
     detail = f"This agent has not reached Kafka for {length}. Check the brokers."
@@ -185,11 +205,11 @@ def _learning(learning: LearningStatus) -> tuple[str, ...]:
     return tuple(filter(None, (news, learning.advice)))
 
 
-def _recent(state: GlobalCheckpoint, model: Model) -> Series:
+def _recent(state: GlobalCheckpoint, model: Model, incidents: Iterable[IncidentRecord]) -> Series:
     downsampler = Downsampler(model.grid.tick_us, _POINTS)
     if state.recent_ticks is not None and state.recent_statistics is not None:
         downsampler.add(model.grid.time_of(state.recent_ticks), state.recent_statistics)
-    return peaks(downsampler.series(), model)
+    return peaks(downsampler.series(), model, incidents)
 
 
 def _leaders(state: GlobalCheckpoint, model: Model) -> tuple[Leader, ...]:

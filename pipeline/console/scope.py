@@ -1,28 +1,23 @@
 """The part of the plant that an operator keeps to: an asset, the assets with a label, or both."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.model.assets import PLANT
+from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.plant_file.homes import is_within
 from shiftwatch.pipeline.history.incidents import IncidentRecord
-from shiftwatch.wording import quoted
 
 
 @dataclass(frozen=True)
 class Scope:
     model: Model
     asset: str = ""
-    label: str = ""  # NAME=VALUE
-
-    def __post_init__(self) -> None:
-        if self.label and "=" not in self.label:
-            raise InputError(f"label: {quoted(self.label)} has no value. Write it as team=utilities.")
+    label: str = ""  # NAME=VALUE, or a value under any name
 
     @property
     def is_whole(self) -> bool:
@@ -45,10 +40,13 @@ class Scope:
             return self.is_whole
         return bool(self.inside[assets.of_sensor[sensor]])
 
+    def names_in(self, labels: Mapping[str, str]) -> list[str]:
+        """Of the labels that it asks for."""
+        return [name for name, value in labels.items() if self.label in (value, f"{name}={value}")]
+
     def has(self, incident: IncidentRecord) -> bool:
         """An incident of a larger asset counts if any of its sensors is here."""
-        name, _, value = self.label.partition("=")
-        if is_within(incident.asset, self.asset) and (not name or incident.labels.get(name) == value):
+        if is_within(incident.asset, self.asset) and (not self.label or self.names_in(incident.labels)):
             return True
         return any(self.has_sensor(sensor.name) for sensor in incident.sensors)
 
@@ -56,16 +54,25 @@ class Scope:
 @lru_cache(maxsize=8)
 def _inside(scope: Scope) -> NDArray[np.bool_]:
     assets = scope.model.assets
-    name, _, value = scope.label.partition("=")
-    within = np.arange(len(assets.names)) == assets.index.get(scope.asset, -1)
-    stated = np.full(len(assets.names), -1, np.int8)  # whether it has that label; -1 if its parent decides
-    stated[PLANT] = not name
-    for owner, labels in assets.labels.items():
-        if name in labels and owner in assets.index:
-            stated[assets.index[owner]] = labels[name] == value
-    for depth in range(1, int(assets.depths.max()) + 1):
-        level = np.flatnonzero(assets.depths == depth)
-        within[level] |= within[assets.parent[level]]
-        stated[level] = np.where(stated[level] < 0, stated[assets.parent[level]], stated[level])
-    inside: NDArray[np.bool_] = within & (stated > 0)
+    inside = _inherited(assets, {scope.asset: True})
+    if scope.label:
+        labelled = np.zeros(len(assets.names), np.bool_)
+        for name in {name for labels in assets.labels.values() for name in scope.names_in(labels)}:
+            stated = {
+                owner: name in scope.names_in(own) for owner, own in assets.labels.items() if name in own
+            }
+            labelled |= _inherited(assets, stated)
+        inside &= labelled
     return inside
+
+
+def _inherited(assets: Assets, stated: Mapping[str, bool]) -> NDArray[np.bool_]:
+    """For each asset, what is stated of it, or else of its nearest parent."""
+    known = np.full(len(assets.names), -1, np.int8)
+    known[PLANT] = 0
+    for owner in stated.keys() & assets.index.keys():
+        known[assets.index[owner]] = stated[owner]
+    for depth in range(1, int(assets.depths.max()) + 1):
+        level = np.flatnonzero((assets.depths == depth) & (known < 0))
+        known[level] = known[assets.parent[level]]
+    return known > 0

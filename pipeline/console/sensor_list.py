@@ -1,5 +1,6 @@
 """The list of sensors: how each is watched, and what is the matter with it now."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,7 +10,7 @@ import msgspec
 
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.times import format_time, parse_time
+from shiftwatch.detectors.times import SECOND_US, format_time, parse_time
 from shiftwatch.pipeline.actions.audit import ActionRecord
 from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.pipeline.history.search import Search
@@ -19,6 +20,13 @@ _STATE_OF_KIND: dict[str, State] = {
     "shelve": "shelved",
     "maintenance": "maintenance",
     "rebaseline": "rebaselined",
+}
+_STATE_WORDS = {
+    "incident": "in an incident",
+    "silent": "silent",
+    "shelved": "shelved",
+    "maintenance": "in maintenance",
+    "rebaselined": "new normal",
 }
 
 
@@ -32,6 +40,9 @@ class Sensor(msgspec.Struct, frozen=True):
     asset: str = ""
     unit: str | None = None
     silent_since: str | None = None
+    smallest_change: float | None = None  # of its level that would be found, if that is known ...
+    found_in_s: float | None = None  # ... and about how soon
+    too_coarse: bool = False  # that is more than its normal range
 
 
 def silent_since(model: Model, history: History) -> dict[str, str]:
@@ -83,20 +94,31 @@ class SensorList:
         states = tuple(dict.fromkeys(self.states.get(name, []) + paused))
         asset = model.assets.names[model.assets.of_sensor[place]]
         unit, since = model.units.get(name), self.silent_since.get(name)
-        return Sensor(name, model.treatments[place], low, high, offset, states, asset, unit, since)
+        sensor = Sensor(name, model.treatments[place], low, high, offset, states, asset, unit, since)
+        sizes, ticks = model.profile.smallest_shift, model.profile.found_in_ticks
+        if sizes is None or ticks is None or not math.isfinite(size := float(sizes[place])):
+            return sensor
+        found_in_s = float(ticks[place]) * model.grid.tick_us / SECOND_US
+        coarse = size > high - low > 0
+        return msgspec.structs.replace(sensor, smallest_change=size, found_in_s=found_in_s, too_coarse=coarse)
 
     def search(self, search: Search, state: State | None) -> list[str]:
-        """The names that hold every word. Those with something the matter come first."""
-        pairs = _folded(self.model)
+        """Those whose name, state or treatment holds each word. The marked ones come first."""
+        rows, model = _folded(self.model), self.model
         for test in search.tests:
-            pairs = [pair for pair in pairs if test(pair[0])]
-        plain = [name for _, name in pairs if name not in self.states]
-        marked = [name for name in self.states if search.finds([name])]
+            treatments = {words for words in set(model.treatments) if test(words.casefold())}
+            states = {state for state, words in _STATE_WORDS.items() if test(words)}
+            marked_so = {name for name, has in self.states.items() if not states.isdisjoint(has)}
+            if not (self.all_paused and "maintenance" in states):
+                rows = [row for row in rows if test(row[0]) or row[2] in treatments or row[1] in marked_so]
+        plain = [name for _, name, _ in rows if name not in self.states]
+        found = {name for _, name, _ in rows if name in self.states}
+        marked = [name for name in self.states if name in found]
         if state is None or (state == "maintenance" and self.all_paused):
             return marked + plain
         return [name for name in marked if state in self.states[name]]
 
 
 @lru_cache(maxsize=1)
-def _folded(model: Model) -> list[tuple[str, str]]:
-    return [(name.casefold(), name) for name in model.sensors]
+def _folded(model: Model) -> list[tuple[str, str, str]]:
+    return list(zip(map(str.casefold, model.sensors), model.sensors, model.treatments, strict=True))

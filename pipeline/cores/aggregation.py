@@ -188,6 +188,8 @@ class GlobalCore:
         state, ticks, values = self.state, summaries.ticks, statistics(self.model, summaries)
         if state.recent_ticks is not None and state.recent_statistics is not None:
             ticks, values = np.append(state.recent_ticks, ticks), np.append(state.recent_statistics, values)
+        if state.first_tick == NEVER:
+            state.first_tick = int(ticks[0])
         state.recent_ticks, state.recent_statistics = ticks[-RECENT_TICKS:], values[-RECENT_TICKS:]
         state.leaders = summaries.leaders[np.searchsorted(summaries.leaders["tick"], ticks[-1]) :]
         turns = sum(count if silent else -count for _, _, silent, count in summaries.silences.tolist())

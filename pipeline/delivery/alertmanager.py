@@ -136,16 +136,16 @@ class Alertmanager:
         onset_us, latest_us = parse_time(episode.alarm.onset), (now_ms - 1_000) * 1_000
         start = format_time(onset_us if 0 < onset_us < latest_us else latest_us)
         link = self._info.link(episode.alarm) or msgspec.UNSET
-        return _Alert(labels, _annotations(episode), start, format_time(end_ms * 1_000), link)
+        return _Alert(labels, _annotations(episode, self._info), start, format_time(end_ms * 1_000), link)
 
 
-def _annotations(episode: Episode) -> dict[str, str]:
+def _annotations(episode: Episode, info: wording.DeploymentInfo) -> dict[str, str]:
     alarm = episode.alarm
     annotations = {"summary": wording.summary(alarm), "onset": alarm.onset}
     if episode.kind == "shift":
         cleared = "\nIt has since cleared." if episode.over else ""
         annotations["event"] = alarm.event
-        annotations["description"] = wording.description(alarm) + cleared
+        annotations["description"] = wording.description(alarm, info.seen_before(episode.page)) + cleared
         annotations["sensors"] = wording.names([sensor.name for sensor in alarm.sensors])
     elif episode.silent:
         annotations["sensors"] = wording.names(episode.silent)

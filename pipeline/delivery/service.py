@@ -6,7 +6,9 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
+from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.pipeline.delivery.settings import DeliverySettings
+from shiftwatch.pipeline.delivery.wording import DeploymentInfo, never_seen
 from shiftwatch.pipeline.delivery.worker import DeliveryWorker
 from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment
 from shiftwatch.topics.records.heartbeats import Progress
@@ -20,13 +22,15 @@ def delivering(
     progress: Callable[[], Mapping[str, Progress]],
     settings: DeliverySettings,
     worker: str = WORKER,
+    seen_before: Callable[[Alarm], str] = never_seen,
 ) -> Iterator[list[DeliveryWorker]]:
     """Enter it before the agent runs: a receiver that is new gets the alarms from now on."""
     if not settings.receivers:
         yield []
         return
+    info = DeploymentInfo(deployment.topics.name, settings.console_url, seen_before)
     delivery_workers = [
-        DeliveryWorker(deployment, progress, settings, one, worker) for one in settings.receivers
+        DeliveryWorker(deployment, progress, settings, one, worker, info) for one in settings.receivers
     ]
     if any(one.key not in progress() for one in delivery_workers):
         # In this order, so that no receiver begins after an alarm that another replica owes it.

@@ -4,6 +4,7 @@ from urllib.parse import quote
 
 import msgspec
 
+from shiftwatch.detectors.incidents.alarms import PAGES
 from shiftwatch.pipeline.delivery.freshness import FreshnessFilter
 from shiftwatch.pipeline.delivery.queue import DeliveryQueue, Notification
 from shiftwatch.pipeline.delivery.sender import Request
@@ -30,7 +31,9 @@ class Webhook:
                     self._queue.forget(episode.id)
             return None
         alarm, info = notification.alarm, self._info
-        more = {"deployment": info.deployment, "summary": summary(alarm), "url": info.link(alarm) or None}
+        likest = info.seen_before(alarm) if alarm.event in PAGES else ""
+        text = summary(alarm) + f". {likest}" * bool(likest)
+        more = {"deployment": info.deployment, "summary": text, "url": info.link(alarm) or None}
         body = msgspec.json.encode(msgspec.json.decode(alarm.to_json()) | more)
         return Request(body, (("Idempotency-Key", quote(f"{info.deployment}.{alarm.id}")),))
 

@@ -1,6 +1,6 @@
 """Alarms as words for someone who has just been woken. Names stay on one line, and short."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from urllib.parse import quote
 
@@ -12,10 +12,15 @@ _IN_DESCRIPTION = 10
 _NAME_LENGTH = 200
 
 
+def never_seen(_: Alarm) -> str:
+    return ""
+
+
 @dataclass(frozen=True)
 class DeploymentInfo:
     deployment: str
     console_url: str = ""
+    seen_before: Callable[[Alarm], str] = never_seen  # the likest earlier incident, in words
 
     def link(self, alarm: Alarm) -> str:
         if self.console_url and alarm.event in INCIDENT_EVENTS:
@@ -35,13 +40,14 @@ def summary(alarm: Alarm) -> str:
     return f"{start}{f' in {_name(alarm.asset)}' if alarm.asset else ''}: {changes}"
 
 
-def description(alarm: Alarm) -> str:
+def description(alarm: Alarm, seen_before: str = "") -> str:
     """Of an incident."""
     lines = [
         f"Began about {alarm.onset}. At {alarm.time} the statistic was {alarm.statistic:.1f}, "
         f"against a threshold of {alarm.threshold:.1f}."
     ]
     lines += [plain(alarm.detail)] if alarm.reason else []
+    lines += [seen_before] if seen_before else []
     shown = alarm.sensors[:_IN_DESCRIPTION]
     for sensor in shown:
         share = f", {sensor.share:.0%} of the evidence" if sensor.share or not alarm.kind else ""
@@ -55,7 +61,7 @@ def change_in_words(sensor: Suspect) -> str:
     if sensor.recovered:
         return "back to normal"
     if sensor.change not in ("up", "down"):
-        return sensor.change
+        return {"rhythm": "out of its rhythm"}.get(sensor.change, sensor.change)
     size = f" by {abs(sensor.size):g} {plain(sensor.unit or '')}".rstrip() if sensor.size else ""
     if sensor.against_peers:
         return f"{'high' if sensor.change == 'up' else 'low'} for its peers{size}"

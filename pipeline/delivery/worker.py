@@ -45,6 +45,7 @@ class DeliveryWorker:
         settings: DeliverySettings,
         receiver: Receiver,
         worker: str,
+        info: DeploymentInfo,
     ) -> None:
         self.receiver = receiver
         self.outcomes: Counter[str] = Counter()
@@ -52,7 +53,6 @@ class DeliveryWorker:
         self._deployment, self._progress, self._settings = deployment, progress, settings
         digest = receiver.digest(deployment.plan.id)
         self._blank = DeliveryProgress(worker="", written_ms=0, receiver=digest, offset=0, told={})
-        info = DeploymentInfo(deployment.topics.name, settings.console_url)
         self._replica = Replica(worker, lambda queue: _SENDERS[receiver.kind](queue, info))
         self._said_s: dict[str, float] = {}
 

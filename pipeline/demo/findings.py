@@ -50,7 +50,9 @@ class Findings:
         classical, normal = ClassicalCusum(story.baseline.without_spikes), story.run.ticks < story.fault_tick
         return cls(
             spikes=story.run.spikes(story.fault_tick),
-            false_alarms=sum(a.event == "opened" and _tick_of(a) < story.fault_tick for a in alarms),
+            false_alarms=sum(
+                a.event == "opened" and story.run.ticks[0] <= _tick_of(a) < story.fault_tick for a in alarms
+            ),
             classical_alarms=classical.alarms(story.run.values[normal]),
             classical_alarms_without_spikes=classical.alarms(story.run.without_spikes[normal]),
             detections=tuple(Detection.of(f, story.fault_tick + f.after_s, alarms) for f in FAULTS),

@@ -1,6 +1,6 @@
 """A made-up plant of three lines of pumps. Its sensors move together and spike often, and two pumps fail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -27,7 +27,7 @@ _INSTRUMENTS = (
     _Instrument("bearing_degC", 62.0, 0.4, 0.3, 3.5, 0.0),
 )
 PUMPS, _PUMPS_A_LINE = 12, 4
-_WORN_PUMP, _LEAKING_PUMP = 7, 10
+_WORN_PUMP, _LEAKING_PUMP, _MENDED_PUMP = 7, 10, 3
 _LOAD_MEMORY = 0.6
 _SPIKE_SHARE = 0.002
 _SURGE_SHARE = 0.001  # of ticks, at which every sensor spikes at once
@@ -40,7 +40,9 @@ SENSORS = tuple(
 _LEVEL, _SPREAD, _LOAD = np.array([(one.level, one.spread, one.load) for _, one in _LAYOUT]).T
 _WEAR = np.array([instrument.wear * (pump == _WORN_PUMP) for pump, instrument in _LAYOUT])
 _LEAK = np.array([instrument.leak * (pump == _LEAKING_PUMP) for pump, instrument in _LAYOUT])
+_EARLIER_WEAR = np.array([instrument.wear * (pump == _MENDED_PUMP) for pump, instrument in _LAYOUT])
 _BASELINE_S, _RUN_S, _FAULT_S = 7_200, 1_800, 180
+_EARLIER_S, _EARLIER_FAULT_S = 900, slice(200, 320)
 
 
 class Fault(NamedTuple):
@@ -109,6 +111,7 @@ class Story:
     """Normal running to learn from, then a run in whose last minutes `FAULTS` begin."""
 
     baseline: Stretch
+    earlier: Stretch  # between the two: a sister pump's bearing wears, and is replaced
     run: Stretch
     fault_tick: int
     plant: Plant  # for what comes after
@@ -117,7 +120,11 @@ class Story:
     def until(cls, end_tick: int, seed: int = 0) -> Self:
         """The readings depend on the seed alone."""
         plant, fault_tick = Plant(end_tick - _RUN_S - _BASELINE_S, seed), end_tick - _FAULT_S
-        return cls(plant.read(_BASELINE_S), plant.read(_RUN_S, fault_tick), fault_tick, plant)
+        baseline, run = plant.read(_BASELINE_S), plant.read(_RUN_S, fault_tick)
+        earlier = Plant(int(run.ticks[0]) - _EARLIER_S, seed + 1_000).read(_EARLIER_S)
+        for values in (earlier.values, earlier.without_spikes):
+            values[_EARLIER_FAULT_S] += (_SPREAD * _EARLIER_WEAR).round(3)
+        return cls(replace(baseline, ticks=baseline.ticks - _EARLIER_S), earlier, run, fault_tick, plant)
 
     def save(self, folder: Path) -> tuple[Path, Path]:
         """Write baseline.csv and run.csv."""

@@ -7,12 +7,19 @@ from collections.abc import Iterable
 import msgspec
 
 from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm, Suspect
+from shiftwatch.detectors.times import parse_time
 from shiftwatch.pipeline.history.open_alerts import OpenAlerts
+from shiftwatch.pipeline.history.similar import Match, Pattern, PatternIndex
 
 MAX_INCIDENTS = 20_000  # past this, the oldest that has cleared is dropped
 MAX_NOTICES = 1_000
 MAX_EVENTS = 500  # of one incident: its first, and the latest
 SENSORS_OF_AN_EVENT = 20
+_SHIFTS = {"up", "down"}
+
+
+class IncidentSensor(Suspect, frozen=True):
+    peak_size: float | None = None  # the furthest that it is known to have gone
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -23,6 +30,7 @@ class Event(msgspec.Struct, frozen=True):
     reason: str | None = None
     detail: str = ""
     subjects: tuple[Suspect, ...] = ()  # the first of the sensors that it is about, as they were then
+    strength: float = 0.0  # its statistic over its threshold
 
 
 class IncidentRecord(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,7 +41,7 @@ class IncidentRecord(msgspec.Struct, frozen=True, kw_only=True):
     onset: str
     opened: str
     cleared: str | None
-    sensors: tuple[Suspect, ...]
+    sensors: tuple[IncidentSensor, ...]
     events: tuple[Event, ...]
     detail: str
     asset: str = ""
@@ -52,6 +60,14 @@ class IncidentRecord(msgspec.Struct, frozen=True, kw_only=True):
         """It stands or drifts, so it asks for a decision more than for haste."""
         return self.standing is not None or self.kind == "drift"
 
+    def pattern(self) -> Pattern:
+        peaks = {(sensor.name, sensor.change): sensor.peak_size for sensor in self.sensors}
+        paged = {(s.name, s.change): s for e in self.events if e.event in PAGES for s in e.subjects}
+        for sensor in self.sensors:  # some join without a page
+            paged.setdefault((sensor.name, sensor.change), sensor)
+        sensors = ((sensor, peaks.get(key, sensor.size)) for key, sensor in paged.items())
+        return Pattern.of(parse_time(self.opened), self.kind, self.asset, sensors)
+
     def brief(self) -> "IncidentRecord":
         """For a row of a list, which needs no event but the first."""
         return msgspec.structs.replace(self, events=self.events[:1])
@@ -65,6 +81,7 @@ class History:
         self.notices: deque[Alarm] = deque(maxlen=MAX_NOTICES)
         self.dropped = 0  # incidents that were too old to keep
         self.alerts = OpenAlerts()
+        self._patterns = PatternIndex()
 
     @property
     def open_incidents(self) -> list[IncidentRecord]:
@@ -83,6 +100,10 @@ class History:
         """By sensor, the notice that has not been withdrawn."""
         return {name: episode.alarm for episode in self.alerts.silences() for name in episode.silent}
 
+    def like(self, incident: IncidentRecord) -> list[Match]:
+        """The earlier incidents that were most like it. Any thread may ask."""
+        return self._patterns.like(incident.pattern())
+
     def copy(self) -> "History":
         """Of the incidents, for a thread that reads them while this one grows."""
         other = History()
@@ -96,17 +117,33 @@ class History:
             if alarm.event not in INCIDENT_EVENTS:
                 self.notices.append(alarm)
                 continue
-            self.incidents[alarm.incident] = _continued(self.incidents.get(alarm.incident), alarm)
+            incident = self.incidents[alarm.incident] = continued(self.incidents.get(alarm.incident), alarm)
+            self._patterns.put(incident.id, incident.pattern())
             if len(self.incidents) > MAX_INCIDENTS:
                 self._drop_oldest()
 
     def _drop_oldest(self) -> None:
         if oldest := next((key for key in self.incidents if key not in self.alerts.open), None):
             del self.incidents[oldest]
+            self._patterns.put(oldest, None)
             self.dropped += 1
 
 
-def _continued(earlier: IncidentRecord | None, alarm: Alarm) -> IncidentRecord:
+def with_peaks(sensors: Iterable[Suspect], before: Iterable[IncidentSensor]) -> tuple[IncidentSensor, ...]:
+    """A shift either way is one measure. Any other change has its own, so its peak starts again."""
+    known = {sensor.name: sensor for sensor in before}
+
+    def peak(sensor: Suspect) -> float | None:
+        last, sizes = known.get(sensor.name), [] if sensor.recovered else [sensor.size]
+        if last and (not sizes or last.change == sensor.change or {last.change, sensor.change} == _SHIFTS):
+            sizes.append(last.peak_size)
+        furthest = min if sensor.change == "quieter" else max
+        return furthest((size for size in sizes if size is not None), key=abs, default=None)
+
+    return tuple(IncidentSensor(**msgspec.structs.asdict(each), peak_size=peak(each)) for each in sensors)
+
+
+def continued(earlier: IncidentRecord | None, alarm: Alarm) -> IncidentRecord:
     event = _event_of(alarm, earlier.sensors if earlier else ())
     events = (*earlier.events, event) if earlier else (event,)
     paged, page = (earlier.paged, earlier.page) if earlier else (alarm.time, alarm.id)
@@ -118,7 +155,7 @@ def _continued(earlier: IncidentRecord | None, alarm: Alarm) -> IncidentRecord:
         onset=earlier.onset if earlier else alarm.onset,
         opened=earlier.opened if earlier else alarm.time,
         cleared=alarm.time if alarm.event == "cleared" else None,
-        sensors=alarm.sensors,
+        sensors=with_peaks(alarm.sensors, earlier.sensors if earlier else ()),
         events=events if len(events) <= MAX_EVENTS else (events[0], *events[2:]),
         detail=alarm.detail,
         asset=alarm.asset,
@@ -144,4 +181,5 @@ def _event_of(alarm: Alarm, before: Iterable[Suspect]) -> Event:
         subjects = [sensor for sensor in alarm.sensors if sensor.recovered and not recovered.get(sensor.name)]
     shown = tuple((subjects or alarm.sensors)[:SENSORS_OF_AN_EVENT])
     names = tuple(sensor.name for sensor in added)
-    return Event(alarm.time, alarm.event, names, alarm.id, alarm.reason, alarm.detail, shown)
+    strength = round(alarm.statistic / alarm.threshold, 3) if alarm.threshold > 0 else 0.0
+    return Event(alarm.time, alarm.event, names, alarm.id, alarm.reason, alarm.detail, shown, strength)

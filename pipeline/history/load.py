@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Iterable
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 import msgspec
 
@@ -26,6 +26,7 @@ class Day(msgspec.Struct, frozen=True):
 
 class Load(msgspec.Struct, frozen=True, kw_only=True):
     days: list[Day]
+    watched_days: float  # how long those lasted, since the first and the last are not whole; at least 1
     budget: float  # false pages a day, as asked of the fit
     peak: int  # the most pages in ten minutes ...
     peak_from: str | None  # ... and the first of them
@@ -38,11 +39,11 @@ def load_of(
     incidents: Iterable[IncidentRecord],
     model: Model,
     until_us: int,
-    from_us: int | None = None,
+    from_us: int,
     false: Collection[str | None] = (),
     zone: tzinfo = UTC,
 ) -> Load:
-    """Over the latest `DAYS` days. `from_us` is when watching began; by default, the first page's time."""
+    """Over the latest `DAYS` days. `from_us` is when watching began."""
 
     def day_of(time_us: int) -> date:
         return datetime.fromtimestamp(time_us // SECOND_US, zone).date()
@@ -54,8 +55,6 @@ def load_of(
     times_us, standing = [], []
     for incident in incidents:
         standing += [incident] * bool(incident.standing and not incident.cleared)
-        if from_us is None:
-            from_us = parse_time(incident.opened)
         for event in incident.events:
             if event.event in PAGES and event.time > too_old:
                 time_us = parse_time(event.time)
@@ -65,11 +64,13 @@ def load_of(
                     times_us.append(time_us)
     times_us.sort()
     counts = [bisect_left(times_us, time_us + _FLOOD_US) - at for at, time_us in enumerate(times_us)]
-    first = min(last, max(first, day_of(until_us if from_us is None else from_us)))
+    from_us = max(from_us, int(datetime.combine(first, time(), zone).timestamp()) * SECOND_US)
+    first = min(last, day_of(from_us))
     days = [first + timedelta(number) for number in range((last - first).days + 1)]
     standing.sort(key=lambda incident: parse_time(incident.onset))
     return Load(
         days=[Day(day, pages[day, False] + pages[day, True], pages[day, True]) for day in days],
+        watched_days=max(1.0, (until_us - from_us) / _DAY_US),
         budget=_DAY_US / model.grid.tick_us / float(model.false_alarm_every_ticks),
         peak=max(counts, default=0),
         peak_from=format_time(times_us[counts.index(max(counts))]) if counts else None,

@@ -8,7 +8,7 @@ from shiftwatch.detectors.incidents.alarms import Suspect
 from shiftwatch.detectors.incidents.announcing import suspects_of
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.pipeline.history.incidents import IncidentRecord
+from shiftwatch.pipeline.history.incidents import IncidentRecord, with_peaks
 
 
 def at_present(incident: IncidentRecord, model: Model, tracker: AssetTracker | None) -> IncidentRecord:
@@ -17,7 +17,8 @@ def at_present(incident: IncidentRecord, model: Model, tracker: AssetTracker | N
     aside = [model.sensors[s] for s, m in present.members.items() if m.ended_by in ("shelved", "accepted")]
     spells = _spells(incident)
     dated = (replace(s, onset=spells.get((s.name, s.change), s.onset)) for s in suspects_of(model, present))
-    return replace(incident, sensors=furthest_first(model, dated), set_aside=tuple(aside), model=model.id)
+    sensors = with_peaks(furthest_first(model, dated), incident.sensors)
+    return replace(incident, sensors=sensors, set_aside=tuple(aside), model=model.id)
 
 
 def _spells(incident: IncidentRecord) -> dict[tuple[str, str], str | None]:

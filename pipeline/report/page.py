@@ -18,9 +18,13 @@ _SHARED_SCRIPTS = (
     "words.js",
     "charts.js",
     "trace-chart.js",
+    "measure-chart.js",
     "as-drawn.js",
     "frame.js",
     "incident.js",
+    "machine.js",
+    "sequence.js",
+    "seen-before.js",
     "load.js",
     "report.js",
 )

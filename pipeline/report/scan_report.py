@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from shiftwatch.detectors.ticks import TickBlock
 from shiftwatch.detectors.times import format_time, parse_time
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.history.load import Load, load_of
+from shiftwatch.pipeline.history.machine import Surroundings, machine_of, surroundings_of
+from shiftwatch.pipeline.history.precedents import Precedent, precedents_of
 from shiftwatch.pipeline.history.traces import (
     SENSORS_AT_ONCE,
     Span,
@@ -27,6 +30,7 @@ from shiftwatch.pipeline.report.timeline import Timeline, TimelineData
 from shiftwatch.wording import counted, listed
 
 MAX_TRACED = 50  # incidents; with the next, keeps the file small enough to mail
+_WITH_MACHINE, _NEIGHBOURS = 5, 12  # incidents, and other sensors of each
 _POINTS = 512
 _POINTS_OF_LEADER = 1_024  # which gets the wide chart
 _SENSORS_OF_ONE = 11  # one large chart, and five rows
@@ -40,6 +44,8 @@ class ScanData(TimelineData, frozen=True):
     traces: dict[str, dict[View, Traces]]  # by incident
     notices: list[Alarm]
     load: Load
+    machines: dict[str, Surroundings]  # by incident, as is the next
+    similar: dict[str, tuple[Precedent, ...]]
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,15 @@ def write_scan_report(path: Path, timeline: Timeline, blocks: Iterable[TickBlock
     """`blocks` are the ticks of `timeline` again. Only those up to the last incident are read."""
     model, history = timeline.model, timeline.history
     cuts = list(_cuts(timeline))
-    _fill([cut.tracing for cut in cuts], model, blocks)
+    traced = [history.incidents[key] for key in dict.fromkeys(cut.incident for cut in cuts)]
+    machines = {each.id: machine_of(model, each, _NEIGHBOURS) for each in traced[:_WITH_MACHINE]}
+    spans = {cut.incident: cut.tracing.span for cut in reversed(cuts) if cut.view == "whole"}
+    spans |= {cut.incident: cut.tracing.span for cut in reversed(cuts) if cut.view == "alarm"}
+    around = {
+        key: [Tracing(model, name, spans[key], _POINTS, alone=True) for name in machine.members]
+        for key, machine in machines.items()
+    }
+    _fill([*(cut.tracing for cut in cuts), *chain.from_iterable(around.values())], model, blocks)
     traces: dict[str, dict[View, Traces]] = {}
     for cut in cuts:
         views = traces.setdefault(cut.incident, {})
@@ -66,6 +80,11 @@ def write_scan_report(path: Path, timeline: Timeline, blocks: Iterable[TickBlock
         traces=traces,
         notices=list(history.notices),
         load=load_of(history.incidents.values(), model, until_us, from_us),
+        machines={
+            key: surroundings_of(machine, (each.trace() for each in around[key]), model.units)
+            for key, machine in machines.items()
+        },
+        similar={each.id: precedents_of(history.like(each), history, {}, {}) for each in traced},
     )
     write_page(path, f"Scan of {data.title}", "scan.js", data, _summary(timeline))
 

@@ -1,6 +1,7 @@
 """The statistic and the incidents of a recording, in bounded memory."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
@@ -8,6 +9,7 @@ from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
+from shiftwatch.detectors.times import parse_time
 from shiftwatch.pipeline.history.downsampling import Downsampler, Series, milliseconds
 from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.pipeline.history.present import at_present
@@ -81,13 +83,21 @@ class Timeline:
             ModelFacts.of(self.model),
             *self.span.edges_ms(self.model.grid),
             self.ticks,
-            peaks(self._downsampler.series(), self.model),
+            peaks(self._downsampler.series(), self.model, self.history.incidents.values()),
             list(self.history.incidents.values()),
         )
 
 
-def peaks(series: Series, model: Model) -> Series:
-    """The highest statistic of each step, so that no crossing of the threshold is hidden."""
-    return Series(series.step_ms, series.times_ms, series.most or series.values).rounded(
-        model.policy.threshold
-    )
+def peaks(series: Series, model: Model, incidents: Iterable[IncidentRecord]) -> Series:
+    """The highest statistic of each step, so that no crossing of the threshold is hidden.
+
+    One sensor or one asset can open an incident, against a threshold of its own. That evidence is drawn at
+    its tick, on the scale of the plant's.
+    """
+    times_ms, values = series.times_ms, list(series.most or series.values)
+    for incident in incidents if times_ms else ():
+        opened_ms = milliseconds(parse_time(incident.opened))
+        if times_ms[0] - series.step_ms < opened_ms <= times_ms[-1]:
+            at = bisect_left(times_ms, opened_ms)
+            values[at] = max(values[at], incident.events[0].strength * model.policy.threshold)
+    return Series(series.step_ms, times_ms, values).rounded(model.policy.threshold)

@@ -122,6 +122,7 @@ class GlobalCheckpoint(msgspec.Struct):
     incidents: OpenIncidents | None = None
     early: list[EarlyReports] = []
     rewinds: int = 0
+    first_tick: int = NEVER  # that was judged
 
 
 HEAD = BinaryCodec[Head]("checkpoint", Head)

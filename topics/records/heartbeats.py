@@ -196,6 +196,16 @@ class LearningProgress(_Beat, frozen=True, kw_only=True, tag="learning"):
     key: ClassVar[str] = "learning"
 
 
+class SignedOut(_Beat, frozen=True, kw_only=True, tag="signed out"):
+    """A session of the console that no replica may accept any more."""
+
+    session: str  # a digest of its cookie
+
+    @property
+    def key(self) -> str:
+        return f"signed out {self.session}"
+
+
 Progress = (
     LearningProgress
     | SourceProgress
@@ -206,5 +216,6 @@ Progress = (
     | PartitionProgress
     | GlobalProgress
     | DeliveryProgress
+    | SignedOut
 )
 PROGRESS = JsonCodec[Progress]("heartbeat", Progress)

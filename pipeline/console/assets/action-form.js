@@ -24,7 +24,13 @@ export const newId = () =>
   [...crypto.getRandomValues(new Uint8Array(8))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 
 export function confirmed(action) {
-  const words = { acknowledge: "Acknowledged.", label: `Labelled ${action.label}.` }[action.kind];
+  const effects = {
+    real: "No model will learn it as normal.",
+    false: `From ${moment(action.from)}, the same change of these sensors pages no more.`,
+  };
+  const words = { acknowledge: "Acknowledged.", label: `Labelled ${action.label}. ${effects[action.label]}` }[
+    action.kind
+  ];
   toast(words ?? `Recorded. It holds from ${moment(action.from)}.`);
   dispatchEvent(new Event("acted"));
 }

@@ -1,13 +1,27 @@
 // The forms of operators' actions.
 import { actionDialog, confirmed, field, newId } from "./action-form.js";
 import { get, post } from "./client.js";
-import { callout, h, put } from "./dom.js";
+import { callout, fact, h, put } from "./dom.js";
 import { preference } from "./frame.js";
 import { headline } from "./incident.js";
 import { chosen } from "./place.js";
-import { change, sensorName, wallTime, zone, zoneName } from "./words.js";
+import {
+  change,
+  counted,
+  duration,
+  moment,
+  ms,
+  sensorName,
+  sensorNames,
+  wallTime,
+  zone,
+  zoneName,
+} from "./words.js";
 
 const HOUR_MS = 36e5;
+const UNTIL_DEPLOYED = "It holds until it is undone, or another model is deployed.";
+const UNTIL_LEARNED =
+  "It holds until it is undone. Later models learn the new level, once there are enough readings of it.";
 
 function sensorChecks(rows) {
   const check = ({ name, checked, detail }, place) =>
@@ -38,6 +52,14 @@ export function acknowledge(incident) {
   });
 }
 
+export const LABEL_EFFECTS = {
+  real: "No model will learn it as normal, and every later one must still find it.",
+  false:
+    "From the next tick the incident is over, and the same change of these sensors pages no more. " +
+    "A larger or a different one still does. It can be undone.",
+};
+const sending = new Set(); // incidents whose label awaits its answer
+
 /** One click, once the operator's name is known. The form is for the first time, and for whatever goes wrong. */
 function label(incident, verdict) {
   const [id, by, order] = [
@@ -49,22 +71,29 @@ function label(incident, verdict) {
     actionDialog({
       id,
       title: verdict === "real" ? "Label it a real fault" : "Label it a false alarm",
-      says: [headline(incident), ". A new model learns from a false alarm, and never from a real fault."],
+      says: [headline(incident), ". ", LABEL_EFFECTS[verdict]],
       verb: "Label",
       order: () => order,
     });
-  if (by) post("actions", { id, by, note: "", ...order }).then(confirmed, () => ask().form.requestSubmit());
-  else ask();
+  if (!by) return ask();
+  sending.add(incident.id);
+  post("actions", { id, by, note: "", ...order })
+    .then(confirmed, () => ask().form.requestSubmit())
+    .finally(() => sending.delete(incident.id));
 }
 
 export function labelButtons(incident) {
+  // The second half of a double click may fall on another incident, which has taken this one's place.
+  const isRepeat = (event, verdict) =>
+    event.detail > 1 || sending.has(incident.id) || incident.label === verdict;
   const button = ([verdict, words]) =>
     h(
       "button",
       {
         "data-key": `${verdict} ${incident.id}`,
         "aria-pressed": String(incident.label === verdict),
-        onclick: () => incident.label === verdict || label(incident, verdict),
+        title: LABEL_EFFECTS[verdict],
+        onclick: (event) => void (isRepeat(event, verdict) || label(incident, verdict)),
       },
       words,
     );
@@ -104,11 +133,14 @@ export function shelve(sensors) {
 
 export function rebaseline(incident) {
   const list = h("div", h("p.empty", "Measuring…"));
+  const lasting = h("p.muted");
   let rows = [];
   const { submit } = actionDialog({
     title: "Accept the new level as normal",
-    says: "For a change that was meant, such as a new set point. It holds until it is undone, or a new model is deployed.",
-    fields: list,
+    says:
+      "For a change that was meant, such as a new set point. From the next tick these sensors are watched at " +
+      "their new level, so going back to the old one would page. The incident ends once none of its sensors is off.",
+    fields: [list, lasting],
     verb: "Accept as normal",
     order: (form) => ({
       kind: "rebaseline",
@@ -119,7 +151,12 @@ export function rebaseline(incident) {
     }),
   });
   submit.disabled = true;
-  const none = "No sensor of the incident is up or down now. One that is noisier or stuck can be shelved.";
+  const none =
+    "No sensor of the incident is up or down now. Any other change can be shelved, or labelled false.";
+  get("status").then(
+    ({ learning }) => put(lasting, learning.state === "off" ? UNTIL_DEPLOYED : UNTIL_LEARNED),
+    () => {}, // the list below tells of the failure
+  );
   get("shifts").then(
     (shifts) => {
       rows = incident.sensors
@@ -204,11 +241,33 @@ export function undo(action, subject) {
   });
 }
 
-export function rollBack(model) {
+function storedModel({ facts, baseline_from: from, baseline_until: until, ...model }, terms) {
+  const at = terms.findIndex((term) => term.model === facts.id);
+  const [began, ended] = [terms[at]?.from, terms[at - 1]?.from];
+  return [
+    h(
+      "dl.facts",
+      fact("Made", model.learned_by_itself ? "By learning" : "By hand"),
+      from && fact("Learned from", duration(ms(until) - ms(from)), `until ${moment(until)}`),
+      ended && fact("In use until", moment(ended), `from ${began ? moment(began) : "the first reading"}`),
+      fact("Watches", counted(facts.sensors, "sensor")),
+    ),
+    model.lacks_count > 0 &&
+      callout("warn", "It does not watch ", sensorNames(model.lacks, 5, model.lacks_count), "."),
+  ];
+}
+
+export function rollBack({ earlier: model, terms }) {
+  const about = h(".stack", h("p.empty", "Fetching the model…"));
   actionDialog({
     title: "Roll the model back",
-    says: `Model ${model} takes over again. Shelves and maintenance windows stay.`,
+    says: `Model ${model} takes over again from the next tick. Shelves and maintenance windows stay.`,
+    fields: about,
     verb: "Roll back",
     order: () => ({ kind: "switch", model }),
   });
+  get("model/earlier").then(
+    (found) => put(about, storedModel(found, terms)),
+    (error) => put(about, callout("warn", error.message)),
+  );
 }

@@ -22,18 +22,19 @@ const ROWS = 100;
 export const healthBadge = (verdict) => badge(...VERDICTS[verdict]);
 
 /** A share that is not whole never reads as 100%. */
-export function coverOf({ sensors, watched, data }) {
+export function coverOf({ sensors, watched, data }, where = "") {
   if (data === "ended")
     return `The replay of ${counted(sensors, "sensor")} has ended, so none is being watched.`;
-  if (watched >= sensors) return `All ${counted(sensors, "sensor")} are being watched.`;
+  if (watched >= sensors) return `All ${counted(sensors, "sensor")}${where} are being watched.`;
   const share = percent(Math.min(0.99, watched / sensors));
-  return `${watched.toLocaleString("en")} of ${counted(sensors, "sensor")} (${share}) are being watched.`;
+  return `${watched.toLocaleString("en")} of ${counted(sensors, "sensor")}${where} (${share}) are being watched.`;
 }
 
 export const problemList = ({ verdict, problems }) =>
   problems.map(({ detail }) => callout(verdict === "down" ? "alarm" : "warn", commands(detail)));
 
-function stageTable({ sources, partitions, global: overall }) {
+/** Heartbeats come through Kafka. If it is `unreachable`, their age says nothing of the agents. */
+function stageTable({ sources, partitions, global: overall }, unreachable) {
   const trouble = (row) => !row.owner || row.state === "quiet" || row.state === "behind";
   const stages = [
     ...sources.map((source) => ({ ...source, name: `Source ${source.source}` })),
@@ -46,10 +47,14 @@ function stageTable({ sources, partitions, global: overall }) {
       : trouble(row)
         ? badge("warn", "warn", SOURCE_STATES[row.state])
         : badge("plain", "check", SOURCE_STATES[row.state] ?? "Running");
+  const unheard = ({ name }) =>
+    name === "Global agent"
+      ? badge("warn", "warn", "Running, without Kafka")
+      : badge("plain", "blind", "Not known");
   const row = (stage) => [
     visible(stage.name),
-    state(stage),
-    stage.owner ?? "nobody",
+    unreachable ? unheard(stage) : state(stage),
+    stage.owner ?? (!unreachable && "nobody"),
     stage.lag?.toLocaleString("en"),
     stage.last_tick && time(stage.last_tick),
     stage.checkpoint_age_s != null && `${duration(1e3 * Math.round(stage.checkpoint_age_s))} ago`,
@@ -82,10 +87,11 @@ export function healthPage() {
   const [state, problems, stages, counts] = [h("span"), h(".stack"), h("div"), h(".stack")];
   const tally = card("Messages and readings", h("span.muted", "since the deployment began"), counts);
   tally.hidden = true;
+  let unreachable = false;
   const status = feed(
     () => get("status"),
     (found) => {
-      refresh(stages, stageTable(found));
+      refresh(stages, stageTable(found, unreachable));
       refresh(counts, countList(found));
       tally.hidden = !Object.keys(found.counts).length;
     },
@@ -99,6 +105,7 @@ export function healthPage() {
   );
   function update(overview) {
     const { health } = overview;
+    unreachable = health.problems.some(({ subject }) => subject === "kafka");
     refresh(state, h("span.muted", `${coverOf(overview)} `), healthBadge(health.verdict));
     refresh(problems, problemList(health));
     status.poll();

@@ -2,7 +2,7 @@
 import { asDrawn } from "./as-drawn.js";
 import { sweepCharts } from "./charts.js";
 import { address, feed, filterBox, get, pagedList, searchBox, zoneQuery } from "./client.js";
-import { acknowledge, labelButtons, rebaseline, shelve } from "./dialogs.js";
+import { LABEL_EFFECTS, acknowledge, labelButtons, rebaseline, shelve } from "./dialogs.js";
 import { callout, card, choice, h, icon, pager, refresh } from "./dom.js";
 import {
   VIEW_NAMES,
@@ -15,8 +15,10 @@ import {
   stateBadges,
   traceGrid,
 } from "./incident.js";
-import { acknowledgementBadge, actionTable, heading, incidentTable, sensorLink } from "./parts.js";
+import { acknowledgementBadge, actionTable, heading, incidentTable, linkTo, sensorLink } from "./parts.js";
 import { choose, chosen, chosenNumber, scope } from "./place.js";
+import { likestWords, similarTable } from "./seen-before.js";
+import { surroundings } from "./surroundings.js";
 
 const SENSORS_AT_ONCE = 6;
 const INCIDENT_STATES = [
@@ -62,6 +64,7 @@ export function incidentPage(id) {
     h("div"),
   ];
   const grid = traceGrid({ link: sensorLink });
+  const [around, similar] = [surroundings(route), h("div")];
   let told, incident, now; // as the API tells it, and as it is drawn
   let drawn = [[]];
   let [view, offset] = [
@@ -89,6 +92,7 @@ export function incidentPage(id) {
     choose({ view, traces_from: offset });
     grid.setAttribute("aria-busy", "true");
     traces.reload();
+    around.update(incident, view);
   }
   const trail = pagedList(
     "actions",
@@ -108,6 +112,8 @@ export function incidentPage(id) {
       grid,
       turner,
     ),
+    around.nodes,
+    card("Seen before", null, similar),
     card("Events", null, events),
     card("Sensors", null, members),
     card("Notes and actions", null, trail.nodes),
@@ -131,6 +137,7 @@ export function incidentPage(id) {
       h("h1", headline(incident)),
       state,
       (cleared || incident.standing) && incident.detail && h("p", incident.detail),
+      incident.similar.length > 0 && h("p", likestWords(incident.similar, linkTo)),
     );
     refresh(
       buttons,
@@ -143,7 +150,14 @@ export function incidentPage(id) {
       !cleared && h("button", { onclick: () => shelve(leadersOf(incident)) }, "Shelve…"),
       !cleared && h("button", { onclick: () => rebaseline(incident) }, "Accept as normal…"),
     );
-    refresh(facts, incidentFacts(incident, now ?? incident.opened, "Not yet"));
+    refresh(
+      facts,
+      incidentFacts(incident, now ?? incident.opened, "Not yet"),
+      !cleared &&
+        !incident.label &&
+        h("p.muted.effect", h("strong", "If you answer False. "), LABEL_EFFECTS.false),
+    );
+    refresh(similar, similarTable(incident.similar, linkTo));
     refresh(members, sensorTable(incident, sensorLink));
     refresh(events, eventTable(incident));
   }
@@ -151,6 +165,7 @@ export function incidentPage(id) {
     told = found;
     tell();
     traces.poll();
+    around.update(incident, view);
     trail.poll();
   }
   const source = feed(() => get(route), show);

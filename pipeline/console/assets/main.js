@@ -1,4 +1,5 @@
 // Chooses the page, keeps it current, and says so plainly when it is not.
+import { toast } from "./action-form.js";
 import { actionsPage } from "./actions-page.js";
 import { sweepCharts } from "./charts.js";
 import { get, post } from "./client.js";
@@ -12,6 +13,7 @@ import { modelPage } from "./model-page.js";
 import { overviewPage, verdictOf } from "./overview-page.js";
 import { commands } from "./parts.js";
 import { href, place, scope } from "./place.js";
+import { keepingScroll } from "./scroll.js";
 import { sensorPage, sensorsPage } from "./sensor-pages.js";
 import { clock, counted, duration, moment, ms, visible } from "./words.js";
 
@@ -32,29 +34,33 @@ const [label, pulse] = [h("span.muted"), h("a.pulse", { href: "#/health" })];
 const links = Object.values(SECTIONS).map(([title]) => h("a", title));
 const announcer = h("p.unseen", { "aria-live": "assertive" });
 const scopeLine = h("div");
+const stillSignedIn = (error) => toast(`You are still signed in. ${error.message}`, "warn");
 const signOut = h(
   "button.quiet",
-  { hidden: true, onclick: () => post("session", {}, "DELETE").finally(poll) },
+  { hidden: true, onclick: () => post("session", {}, "DELETE").then(poll, stillSignedIn) },
   "Sign out",
 );
 let page, overview, timer, section;
 let [heard, failure, locked, turn] = [Date.now(), null, false, 0];
+let learning; // the status, for as long as there is no first model
 let scoped; // the scope that `overview` is of
 
 function route() {
   const { section: path, subject } = place();
   section = Object.hasOwn(SECTIONS, path) ? path : "";
   const [, list, single] = SECTIONS[section];
-  page = locked ? signInPage() : subject && single ? single(subject) : list();
+  page = locked ? signInPage() : learning ? learningPage() : subject && single ? single(subject) : list();
   Object.keys(SECTIONS).forEach((name, at) => {
     links[at].href = href(name);
+    links[at].hidden = Boolean(locked || learning);
     links[at].ariaCurrent = name === section ? "page" : null;
   });
   put(main, scopeLine, page.nodes);
   sweepCharts();
   const current = overview && scoped === href("");
-  main.hidden = !current && !locked;
+  main.hidden = !current && !locked && !learning;
   if (current) page.update(overview);
+  else if (learning) page.update(learning);
   else if (overview) poll();
   showState();
 }
@@ -117,6 +123,22 @@ function signInPage() {
   };
 }
 
+function learningPage() {
+  const verdict = h("div");
+  function update({ verdict: state, learning: { detail } }) {
+    const [tone, shape] = state === "down" ? ["alarm", "blind"] : ["plain", "wait"];
+    const words = [
+      h("p", commands(detail)),
+      h("p.muted", "The console opens here once the first model holds."),
+    ];
+    refresh(
+      verdict,
+      h(`section.verdict.${tone}`, icon(shape), h(".words", h("h1", "Nothing is watched yet"), words)),
+    );
+  }
+  return { title: "Learning", nodes: verdict, update };
+}
+
 /** The badge in the bar, and the banner, if the page cannot be taken at its word. */
 function freshness(lost) {
   if (lost) {
@@ -170,12 +192,12 @@ function freshness(lost) {
 }
 
 function showState() {
-  const lost = !locked && (Date.now() - heard > LOST_AFTER_MS || (failure != null && !overview));
+  const lost = !locked && (Date.now() - heard > LOST_AFTER_MS || (failure != null && !overview && !learning));
   const [state, tone, words] = locked ? [] : freshness(lost);
   document.body.classList.toggle("lost", lost);
   refresh(pulse, state && badge(...state)).hidden = !state;
   refresh(banner, words && h(`.${tone}`, h("p.inner", icon(state[1]), h("span", words))));
-  label.textContent = overview?.name ?? "";
+  label.textContent = (overview ?? learning)?.name ?? "";
   signOut.hidden = !overview?.guarded;
   refresh(scopeLine, scopeWords());
   links[1].dataset.open = (overview && overview.urgent.total + overview.settled.total) || "";
@@ -184,9 +206,9 @@ function showState() {
     .join(" · ");
   // Only a new verdict is read out, not each new figure.
   const news = overview && `${overview.verdict} ${overview.urgent.items[0]?.id}`;
-  if (news && announcer.dataset.news !== news) {
+  if (announcer.dataset.news !== String(news)) {
     announcer.dataset.news = news;
-    put(announcer, verdictOf(overview)[2]);
+    put(announcer, overview && verdictOf(overview)[2]);
   }
 }
 
@@ -198,13 +220,16 @@ async function poll() {
     (error) => [null, error],
   );
   if (mine !== turn) return;
-  const wasLocked = locked;
+  const [wasLocked, wasLearning] = [locked, Boolean(learning)];
   [failure, locked] = [error, error ? error.status === 401 : false];
   if (!locked) timer = setTimeout(poll, POLL_MS);
-  if (found || locked) [overview, heard, scoped] = [found, Date.now(), asked];
+  if (found || locked) {
+    [overview, learning] = found?.model === null ? [null, found] : [found, null];
+    [heard, scoped] = [Date.now(), asked];
+  }
   if (found) silences.clear();
   Object.entries(found?.silent ?? {}).forEach((pair) => silences.set(...pair));
-  if (locked !== wasLocked) return route();
+  if (locked !== wasLocked || Boolean(learning) !== wasLearning) return route();
   if (found) {
     main.hidden = false;
     page.update(found);
@@ -213,8 +238,8 @@ async function poll() {
 }
 
 addEventListener("hashchange", () => {
-  route();
-  scrollTo(0, 0);
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  keepingScroll(route);
   main.focus({ preventScroll: true });
 });
 addEventListener("acted", poll);

@@ -99,7 +99,7 @@ export function modelPage() {
       const [{ learning }, { earlier }] = [status, model];
       refresh(
         tools,
-        earlier && h("button", { "data-key": earlier, onclick: () => rollBack(earlier) }, "Roll back…"),
+        earlier && h("button", { "data-key": earlier, onclick: () => rollBack(model) }, "Roll back…"),
       );
       refresh(facts, modelFacts(model, learning));
       refresh(state, badge(...LEARNING[learning.state]));

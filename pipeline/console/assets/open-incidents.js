@@ -4,8 +4,9 @@ import { feed, get } from "./client.js";
 import { acknowledge, labelButtons, rebaseline } from "./dialogs.js";
 import { arrange, callout, card, h, refresh, table } from "./dom.js";
 import { assetName, keyTo, onsetOf, stateBadges, traceGrid } from "./incident.js";
-import { acknowledgementBadge, incidentLink, sensorLink, time } from "./parts.js";
+import { acknowledgementBadge, incidentLink, linkTo, sensorLink, time } from "./parts.js";
 import { href } from "./place.js";
+import { likestWords } from "./seen-before.js";
 import { duration, moment, ms, visible, zoneName } from "./words.js";
 
 const DRAWN = 3; // incidents, and sensors of each
@@ -35,7 +36,7 @@ function urgentRow(id) {
     ([incident, found]) => {
       grid.show(asDrawn(incident, found.traces), found);
       refresh(note, found.note && callout("plain", found.note));
-      row.traces = found.traces;
+      [row.traces, similar] = [found.traces, incident.similar];
       tell();
     },
   );
@@ -43,6 +44,7 @@ function urgentRow(id) {
   const row = h("article.incident", h("header", words, buttons), drawing);
   grid.classList.add("three");
   let latest, now;
+  let similar = [];
   function tell() {
     const incident = asDrawn(latest, drawing.hidden ? [] : (row.traces ?? []));
     const [onset, seen] = [onsetOf(incident), incident.acknowledgements.at(-1)];
@@ -57,6 +59,7 @@ function urgentRow(id) {
         seen &&
           h("span.muted", h("bdi", visible(seen.by)), seen.note && [": ", h("bdi", visible(seen.note))]),
       ),
+      similar.length > 0 && h("p", likestWords(similar, linkTo)),
     );
     refresh(buttons, labelButtons(incident), acknowledgeButton(incident));
   }

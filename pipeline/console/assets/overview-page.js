@@ -24,22 +24,22 @@ function placesOf({ total, items }) {
 
 /** The tone, the icon, the headline and the line under it. */
 export function verdictOf(overview) {
-  const { health, data, paused, sensors, urgent, settled, elsewhere, in_force: inForce } = overview;
+  const { health, data, urgent, settled, elsewhere, in_force: inForce } = overview;
+  const { in_scope: sensors, paused_in_scope: paused, watched_in_scope: watchedHere } = overview;
+  const here = sensors < overview.sensors ? " here" : "";
+  const cover = coverOf({ sensors, watched: watchedHere, data }, here);
+  if (!sensors && !urgent.total && !settled.total)
+    return ["plain", "blind", "No sensor is in this part of the plant", "Check the link."];
   const standing = counted(settled.total, "standing or drifting change");
   if (urgent.total) {
     const more = settled.total > 0 && `And ${standing}. `;
-    return [
-      "alarm",
-      "alarm",
-      [counted(urgent.total, "open incident"), " ", placesOf(urgent)],
-      [more, coverOf(overview)],
-    ];
+    return ["alarm", "alarm", [counted(urgent.total, "open incident"), " ", placesOf(urgent)], [more, cover]];
   }
   if (overview.open.length && !settled.total && !elsewhere)
     return ["alarm", "alarm", "An incident is open", "Its details are on their way."];
   const verdict = health.verdict !== "down" && paused === sensors ? "maintenance" : health.verdict;
   if (settled.total && verdict !== "down" && verdict !== "maintenance")
-    return ["warn", "level", [standing, " ", placesOf(settled)], coverOf(overview)];
+    return ["warn", "level", [standing, " ", placesOf(settled)], cover];
   if (verdict === "down")
     return ["alarm", "blind", "The plant is not being watched", commands(health.summary)];
   const asOf = (data === "stale" || data === "ended") && `No shift as of ${moment(overview.last_tick)}`;
@@ -59,7 +59,7 @@ export function verdictOf(overview) {
       return [
         "warn",
         "pause",
-        "No sensor is watched",
+        `No sensor${here} is watched`,
         "Operators have paused every one. Their actions are below.",
       ];
     const end = Math.max(...ends);
@@ -70,11 +70,9 @@ export function verdictOf(overview) {
       `No sensor is watched until ${moment(end)} ${zoneName(end)}.`,
     ];
   }
-  const watched =
-    coverOf(overview) + (paused ? ` Operators have paused ${paused.toLocaleString("en")}.` : "");
-  if (!overview.in_scope)
-    return ["plain", "blind", "No sensor is in this part of the plant", "Check the link."];
+  const watched = cover + (paused ? ` Operators have paused ${paused.toLocaleString("en")}.` : "");
   if (asOf) return ["plain", "wait", asOf, watched];
+  if (here && !watchedHere) return ["warn", "blind", "No sensor here is watched", watched];
   return ["good", "good", elsewhere ? "No lasting shift here" : "No lasting shift", watched];
 }
 

@@ -12,6 +12,8 @@ export const sensorLink = (name) => h("a", { href: href("sensors", name) }, sens
 export const incidentLink = (incident) =>
   h("a.wraps", { href: href("incidents", incident.id) }, headline(incident));
 
+export const linkTo = (id, words) => h("a", { href: href("incidents", id) }, words);
+
 export const time = (when) => h("span.time", moment(when));
 
 export function acknowledgementBadge({ acknowledged, acknowledgements }) {

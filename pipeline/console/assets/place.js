@@ -28,7 +28,7 @@ export const chosenNumber = (name) => Math.max(0, parseInt(chosen(name)) || 0);
 /** Changes the address without a step in the history. */
 export function choose(changes) {
   const { path, choices } = place();
-  history.replaceState(null, "", (path || "#/") + queryOf({ ...choices, ...changes }));
+  history.replaceState(history.state, "", (path || "#/") + queryOf({ ...choices, ...changes }));
 }
 
 export const scope = () => Object.fromEntries(SCOPE.map((name) => [name, chosen(name)]));

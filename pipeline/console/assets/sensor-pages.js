@@ -6,7 +6,7 @@ import { assetName, keyTo, traceRemark } from "./incident.js";
 import { actionTable, heading, incidentTable, sensorLink, signed } from "./parts.js";
 import { choose, chosen, href, scope } from "./place.js";
 import { traceChart } from "./trace-chart.js";
-import { band, moment, sensorName, visible } from "./words.js";
+import { amount, band, duration, moment, sensorName, visible } from "./words.js";
 
 const STATES = {
   incident: ["alarm", "alarm", "In an incident"],
@@ -31,6 +31,20 @@ const stateBadges = ({ states }) =>
   );
 
 const bandOf = ({ low, high, unit }) => `${band(low, high)} ${visible(unit ?? "")}`;
+
+const TOO_COARSE =
+  "That is more than its whole normal range, so only a gross fault would show. The model cannot explain how it " +
+  "moves. Learn from a longer baseline that covers all of its running, or, in the plant file, give what drives it " +
+  "the role “input”, or say with “off_when” when its machine is off.";
+
+function smallestChange({ smallest_change: size, found_in_s: seconds, unit }) {
+  if (size == null) return fact("Smallest change found", "Not known", "the model does not say");
+  return fact(
+    "Smallest change found",
+    amount(size, unit),
+    seconds > 0 && `if it lasts about ${duration(1e3 * seconds)}`,
+  );
+}
 
 export function sensorsPage() {
   const search = searchBox("Search: a name, or pump07.*", () => list.restart());
@@ -58,6 +72,7 @@ export function sensorsPage() {
 
 export function sensorPage(name) {
   const [facts, note, key, chart] = [h("dl.facts"), h("div"), h("div"), traceChart(280)];
+  const cure = h("div");
   let last = chosen("last");
   let now;
   const trace = feed(
@@ -100,6 +115,7 @@ export function sensorPage(name) {
     "Readings",
     choice("Time shown", SPANS, last, look),
     facts,
+    cure,
     trace.problem,
     note,
     chart,
@@ -121,7 +137,16 @@ export function sensorPage(name) {
         sensor.asset &&
           fact("Asset", h("a", { href: href("", "", { asset: sensor.asset }) }, assetName(sensor.asset))),
         fact("Normal band", bandOf(sensor), moved),
+        smallestChange(sensor),
         fact("Treatment", sensor.treatment),
+      );
+      refresh(
+        cure,
+        sensor.too_coarse &&
+          callout(
+            "warn",
+            `No change under ${amount(sensor.smallest_change, sensor.unit)} would be found. ${TOO_COARSE}`,
+          ),
       );
       trace.poll();
     },

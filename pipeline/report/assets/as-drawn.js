@@ -42,7 +42,8 @@ function asCharted(sensor, traces, until) {
     ? Math.max(error, CLOSE_SHARE * Math.abs(sensor.size))
     : (trace.high - trace.low) / 2;
   if (Math.abs(size) <= least) return { ...sensor, size: null };
-  return { ...sensor, size, change: size > 0 ? "up" : "down", against_peers: false };
+  const peak = Math.abs(size) > Math.abs(sensor.peak_size ?? 0) ? size : sensor.peak_size;
+  return { ...sensor, size, peak_size: peak, change: size > 0 ? "up" : "down", against_peers: false };
 }
 
 /** `latest` are traces that reach the present, and `first` those that show the alarm. */

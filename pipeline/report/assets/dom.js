@@ -7,7 +7,7 @@ export function h(selector, ...rest) {
   if (classes.length) element.className = classes.join(" ");
   const attributes = rest[0]?.constructor === Object ? rest.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    if (name.startsWith("on")) element[name] = value;
     else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
   }
   return put(element, rest);
@@ -27,16 +27,54 @@ const purpose = (control) =>
   control.getAttribute("href") ??
   control.textContent;
 
-/** Replaces the children only if they differ. What was unfolded stays so, and the focus stays with its control. */
+const HANDLERS = ["onclick", "onchange", "oninput"];
+
+/** Nodes with the same key stand for the same thing. A row is known by its first control. */
+function keyOf(node) {
+  if (node.nodeType !== Node.ELEMENT_NODE) return "";
+  const control = node.matches("tr, li") ? node.querySelector(FOCUSABLE) : node.matches(FOCUSABLE) && node;
+  return `${node.nodeName} ${control ? purpose(control) : ""}`;
+}
+
+function patch(node, fresh) {
+  if (node.nodeType !== Node.ELEMENT_NODE) {
+    if (node.data !== fresh.data) node.data = fresh.data;
+    return;
+  }
+  for (const name of new Set([...node.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    const value = fresh.getAttribute(name);
+    if (name === "open" || value === node.getAttribute(name)) continue; // what was unfolded stays so
+    if (value === null) node.removeAttribute(name);
+    else if (name === "style") node.style.cssText = value;
+    else node.setAttribute(name, value);
+  }
+  for (const name of HANDLERS) node[name] = fresh[name];
+  patchChildren(node, fresh);
+}
+
+function patchChildren(element, fresh) {
+  const spare = new Map(); // by key, in order
+  for (const node of element.childNodes) {
+    const key = keyOf(node);
+    spare.set(key, [...(spare.get(key) ?? []), node]);
+  }
+  const wanted = [...fresh.childNodes].map((node) => {
+    const old = spare.get(keyOf(node))?.shift();
+    if (old) patch(old, node);
+    return old ?? node;
+  });
+  for (const node of [...spare.values()].flat()) node.remove();
+  wanted.forEach(
+    (node, at) =>
+      node === element.childNodes[at] || element.insertBefore(node, element.childNodes[at] ?? null),
+  );
+}
+
+/** Changes only what differs, so that a click under way, a selection and the focus all outlast it. */
 export function refresh(element, ...children) {
-  const fresh = put(element.cloneNode(false), children);
-  const unfolded = new Set([...element.querySelectorAll("details[open] > summary")].map(purpose));
-  for (const summary of fresh.querySelectorAll("summary"))
-    summary.parentNode.open = unfolded.has(purpose(summary));
-  if (fresh.isEqualNode(element)) return element;
   const focused = element.contains(document.activeElement) && document.activeElement;
-  element.replaceChildren(...fresh.childNodes);
-  if (!focused || focused === element) return element;
+  patchChildren(element, put(element.cloneNode(false), children));
+  if (!focused || focused === document.activeElement) return element;
   const same = [...element.querySelectorAll(FOCUSABLE)].find((each) => purpose(each) === purpose(focused));
   if (!same) element.tabIndex = -1; // Enter must not press another row's button
   (same ?? element).focus({ preventScroll: true });
@@ -56,6 +94,8 @@ export function arrange(element, wanted) {
 const ICONS = {
   up: "M12 19V5M6 11l6-6 6 6",
   down: "M12 5v14M6 13l6 6 6-6",
+  quieter: "M2 12l2-7 3 14 3-14 2 7h10",
+  rhythm: "M2 17h3V7h3v10h4V7h8v10h2",
   noisier: "M2 12h3l2-7 3.5 14 3-14 3.5 14 2-7h3",
   stuck: "M2 15l3-7 3 7 2-3h12",
   alarm: "M12 3 2 20.5h20zM12 10v4.5M12 17.4v.1",

@@ -1,14 +1,18 @@
 // The parts of an incident's page that the report and the console share.
 import { arrange, badge, bar, fact, h, icon, refresh, table } from "./dom.js";
+import { measureOf } from "./measure-chart.js";
 import { offsetAt, traceChart } from "./trace-chart.js";
 import {
+  amount,
   band,
   change,
   clock,
+  counted,
   day,
   duration,
   moment,
   ms,
+  number,
   percent,
   sensorName,
   sensorNames,
@@ -65,6 +69,9 @@ export function headline(incident) {
 /** When the sensor of the headline began to change. */
 export const onsetOf = (incident) => (incident.kind && leadersOf(incident)[0]?.onset) || incident.onset;
 
+export const labelBadge = (label) =>
+  label && badge("plain", "check", label === "real" ? "Real fault" : "False alarm");
+
 export function stateBadges({ cleared, standing, kind, severity, label }, open = "Open") {
   const tone = severity === "warning" ? "warn" : "alarm";
   return [
@@ -74,7 +81,7 @@ export function stateBadges({ cleared, standing, kind, severity, label }, open =
         ? badge("warn", "level", "Standing")
         : badge(tone, tone, open),
     kind === "drift" && badge("plain", "wait", "Drift"),
-    label && badge("plain", "check", label === "real" ? "Real fault" : "False alarm"),
+    labelBadge(label),
   ];
 }
 
@@ -82,7 +89,7 @@ export const lengthOf = (incident, now) => duration(ms(incident.cleared ?? now) 
 
 export function incidentFacts(incident, now, stillOpen) {
   const { onset, opened, cleared } = incident;
-  const delay = ms(opened) - ms(onset);
+  const [delay, pages] = [ms(opened) - ms(onset), incident.events.filter(isPage)];
   return h(
     "dl.facts",
     incident.kind &&
@@ -95,6 +102,11 @@ export function incidentFacts(incident, now, stillOpen) {
       ),
     fact("Began about", `${clock(onset)} ${zoneName(onset)}`, day(onset)),
     fact("Alarm", clock(opened), delay ? `${duration(delay)} after it began` : "at once"),
+    fact(
+      "Paged",
+      pages.length === 1 ? "Once" : counted(pages.length, "time"),
+      pages.length > 1 && `last at ${clock(pages.at(-1).time)}`,
+    ),
     fact("Cleared", cleared ? clock(cleared) : stillOpen, cleared && day(cleared)),
     fact(cleared ? "Lasted" : "So far", lengthOf(incident, now)),
   );
@@ -130,6 +142,9 @@ function marksOf(incident, sensor) {
   ];
 }
 
+export const incidentMarks = ({ onset, opened, cleared }) =>
+  Object.entries({ alarm: opened, onset, cleared });
+
 /** What is so of a sensor now, and what was so if it no longer is. */
 function sensorState(incident, sensor) {
   const then = incident.events
@@ -154,6 +169,16 @@ export function traceRemark(trace, at = Infinity) {
   if (trace.expected) return trace.expected.derived ? "drawn as it is judged, not as it is read" : "";
   const offset = offsetAt(trace, Math.min(at, trace.until_ms));
   return `normal ${band(trace.low + offset, trace.high + offset)}${offset ? ", as an operator moved it" : ""}`;
+}
+
+/** Adds the chart of a sensor's scatter or rhythm under that of its readings, or takes it away. */
+function showMeasure(figure, measure, view) {
+  if (!measure) return figure.children[2]?.remove();
+  const { title, before, after, trace } = measure;
+  const part = figure.children[2] ?? figure.appendChild(h(".measure", h("p"), traceChart(130)));
+  const figures = ` ${number(before)} before the onset, and ${number(after)} after it`;
+  refresh(part.firstChild, `${title}.`, h("strong", figures));
+  part.lastChild.show({ ...view, trace, series: trace.series, label: `${title}:${figures}.` });
 }
 
 /** An element with `show(incident, traces, view)`, which keeps the charts that it has. One may be large. */
@@ -185,7 +210,13 @@ export function traceGrid({ lead = true, height = 170, link = sensorName } = {})
       );
       const label = `Readings of ${visible(trace.name)}: ${[change(sensor), ...remarks].join("; ")}.`;
       const { series, from_ms: from, until_ms: until } = trace;
-      figure.lastChild.show({ trace, series, marks, from, until, label, subject: view });
+      const shown = { trace, series, marks, from, until, label, subject: view };
+      figure.children[1].show(shown);
+      showMeasure(
+        figure,
+        measureOf(trace, sensor.change, marks.find(([name]) => name === "onset")[1]),
+        shown,
+      );
     }
     return arrange(element, [...figures.values()]);
   };
@@ -200,11 +231,17 @@ export function sensorTable(incident, link = sensorName) {
   const row = (sensor) => [
     link(sensor.name),
     sensorState(incident, sensor),
+    ["up", "down"].includes(sensor.change) &&
+      sensor.peak_size != null &&
+      amount(sensor.peak_size, sensor.unit),
     h("span.time", moment(sensor.onset ?? incident.onset)),
     !sensor.recovered && h("span.share", bar(sensor.share), percent(sensor.share)),
   ];
   return [
-    table(["Sensor", "Change", "Since about", "Share of the evidence"], incident.sensors.map(row)),
+    table(
+      ["Sensor", "Change", "At its furthest", "Since about", "Share of the evidence"],
+      incident.sensors.map(row),
+    ),
     incident.more_sensors > 0 && h("p.muted", `And ${incident.more_sensors.toLocaleString("en")} more.`),
   ];
 }

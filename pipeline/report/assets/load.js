@@ -35,7 +35,7 @@ function dayColumns(days, budget) {
 
 /** `links` turn a sensor's name and an incident into what stands for them. */
 export function loadCard(load, now, links = { sensor: sensorName, incident: headline }) {
-  const { days, budget, peak, peak_from: peakFrom, worst, standing, oldest } = load;
+  const { days, watched_days: watched, budget, peak, peak_from: peakFrom, worst, standing, oldest } = load;
   const [pages, wrong] = ["pages", "false"].map((key) => days.reduce((sum, day) => sum + day[key], 0));
   const part = (title, rows, headings, empty) =>
     h("div", h("h2", title), rows.length ? table(headings, rows) : h("p.empty", empty));
@@ -50,13 +50,16 @@ export function loadCard(load, now, links = { sensor: sensorName, incident: head
   ];
   return card(
     "Alarm load",
-    h("span.muted", `Over ${counted(days.length, "day")}. A page is an alarm that asks for a person.`),
+    h(
+      "span.muted",
+      `Over ${watched > 1 ? duration(864e5 * watched) : "one day"}. A page is an alarm that asks for a person.`,
+    ),
     h(
       "dl.facts",
-      fact("Pages a day", number(pages / days.length), `one operator can take about ${MANAGEABLE_PAGES}`),
+      fact("Pages a day", number(pages / watched), `one operator can take about ${MANAGEABLE_PAGES}`),
       fact(
         "Labelled false, a day",
-        number(wrong / days.length),
+        number(wrong / watched),
         `the budget is ${budget < 1 ? `1 in ${duration(Math.round(864e5 / budget))}` : number(budget)}`,
       ),
       fact(

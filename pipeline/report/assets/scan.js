@@ -9,16 +9,19 @@ import {
   eventTable,
   headline,
   incidentFacts,
+  incidentMarks,
   keyTo,
   lengthOf,
   noticeTable,
-  onsetOf,
   sensorTable,
   stateBadges,
   traceGrid,
 } from "./incident.js";
 import { loadCard } from "./load.js";
 import { lengthFact, modelWarnings, rateFact, reportData, reportFooter, timelineCard } from "./report.js";
+import { machinePanel } from "./machine.js";
+import { likestWords } from "./seen-before.js";
+import { sequenceOf } from "./sequence.js";
 import { counted, duration, moment, ms, percent, sensorNames, visible, zoneName } from "./words.js";
 
 const scan = reportData();
@@ -43,9 +46,9 @@ function verdict() {
   }
   const open = incidents.filter(({ cleared }) => !cleared).length;
   const title = main ? headline(main) : count ? counted(count, "incident") : "No lasting shift";
-  const onset = main && onsetOf(main);
+  const onset = main?.onset;
   const tally = count > 0 && `${counted(count, "incident")}, ${open || "none"} still open at the end of `;
-  const line = [main && `It changed at about ${moment(onset)} ${zoneName(onset)}. `, tally || "In "];
+  const line = [main && `It began at about ${moment(onset)} ${zoneName(onset)}. `, tally || "In "];
   return h(
     `section.verdict.${count ? "alarm" : "good"}`,
     icon(count ? "alarm" : "good"),
@@ -95,6 +98,11 @@ function incidentList() {
   );
 }
 
+function sectionLink(id, words) {
+  const number = scan.dropped + scan.incidents.findIndex((each) => each.id === id) + 1;
+  return scan.traces[id] ? h("a", { href: `#incident-${number}` }, words) : words;
+}
+
 function incidentSection(incident, place) {
   const views = scan.traces[incident.id];
   if (!views) return null;
@@ -108,15 +116,23 @@ function incidentSection(incident, place) {
   const more = incident.sensors
     .map(({ name }) => name)
     .filter((name) => !views.whole.traces.some((trace) => trace.name === name));
+  const [around, likest] = [scan.machines[incident.id], likestWords(scan.similar[incident.id], sectionLink)];
   const section = card(
     [h("span.muted", `Incident ${number} `), headline(incident), " ", state],
     switcher,
     incidentFacts(incident, scan.until_ms, "Not by the end"),
+    likest && h("p", h("strong", "Seen before. "), likest, "."),
     grid,
     keyTo(views.whole.traces),
     more.length > 0 && h("p.muted", "Not drawn: ", sensorNames(more, 8), "."),
     more.length > 0 &&
       h("details", h("summary", `All ${incident.sensors.length} sensors`), sensorTable(incident)),
+    around && [
+      h("h3", "What came first"),
+      sequenceOf(incident, around.neighbours, scan.model.tick_ms),
+      h("h3", "The rest of the machine, around the alarm"),
+      machinePanel().show(around, incidentMarks(incident)),
+    ],
     h("details", h("summary", counted(incident.events.length, "event")), eventTable(incident)),
   );
   section.id = `incident-${number}`;
@@ -133,7 +149,7 @@ function draw() {
     timeline(),
     incidents.length > 1 && incidentList(),
     incidents.map((incident, place) => incident !== main && incidentSection(incident, place)),
-    incidents.length > 1 && loadCard(scan.load, scan.until_ms),
+    incidents.length > 0 && loadCard(scan.load, scan.until_ms),
     notices.length > 0 &&
       card(
         "Gaps in cover",

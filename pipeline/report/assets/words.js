@@ -73,6 +73,7 @@ export const amount = (size, unit) => number(size) + (unit ? ` ${visible(unit)}`
 
 export function change({ change: kind, size, unit, recovered, against_peers: againstPeers }) {
   if (recovered) return "back to normal";
+  if (kind === "rhythm") return "out of its rhythm";
   if (kind !== "up" && kind !== "down") return kind;
   const way = againstPeers ? `${kind === "up" ? "high" : "low"} for its peers` : kind;
   return size ? `${way} by ${amount(Math.abs(size), unit)}` : way;

@@ -74,7 +74,9 @@ def test_run_learns_goes_live_and_adds_a_machine_beside_an_open_incident_while_w
         wait_for(says(f"The first model is learned at {format_time((plant.second + 60) * 10**6)}"))
         status = json.loads(deployed.run("status", "--json").stdout)
         assert (status["verdict"], status["model"]) == ("learning", None)
-        with urllib.request.urlopen(re.search(r"Serving (\S+/)", deployed.log(run))[1]) as page:
+        with urllib.request.urlopen(
+            re.search(r"Serving (\S+/)", deployed.log(run))[1] + "api/overview"
+        ) as page:
             assert b"Nothing is watched yet" in page.read()
 
         other = deployed.start("learn", *flags, "--partitions=2", ends=True)

@@ -23,19 +23,19 @@ class Site:
 
     def __init__(self, deployed, consoles, proxy, browser, model):
         self.deployed, self.consoles, self.proxy, self.browser = deployed, consoles, proxy, browser
-        self.lines, self.row = Lines(model, 5_000), 0
+        self.lines, self.row = Lines(model, 6_000), 0
 
     def shift(self, prefix, size):
         self.lines.add(prefix, size, self.row)
         return self
 
-    def run(self, rows):
+    def run(self, rows, days_ago=0):
         """Returns once every replica knows all that came of them."""
         start, self.row = self.row, self.row + rows
-        ticks = self.lines.block.ticks - Lines.START + START
+        ticks = self.lines.block.ticks - Lines.START + START - days_ago * 86_400
         block = TickBlock(ticks[start : self.row], self.lines.values[start : self.row])
         Replay(self.deployed.deployment, lambda _: iter([block]), None).run(threading.Event(), lambda _: None)
-        alarms = self.deployed.alarms_until(START + self.row - 1)
+        alarms = self.deployed.alarms_until(int(block.ticks[-1]))
         count = sum(alarm.event in INCIDENT_EVENTS for alarm in alarms)
 
         def knows(console):
@@ -63,7 +63,7 @@ def site(bootstrap, tmp_path_factory):
         agents = [deployed.start("global", "--port=0", env=environment) for _ in range(2)]
         consoles = [Console(deployed, agent, Site.TOKEN) for agent in agents]
         with proxy_of(*(console.port for console in consoles)) as proxy, chromium() as browser:
-            site = Site(deployed, consoles, proxy, browser, model).run(150)
+            site = Site(deployed, consoles, proxy, browser, model).run(10, days_ago=3).run(140)
             site.open("").find("input[type=password]").send_keys(f"{Site.TOKEN}\n")
             browser.find("h1", "No shift")
             browser.driver.execute_script("localStorage.setItem('shiftwatch.by', 'Kim')")

@@ -30,7 +30,7 @@ def ask(access, method, path, headers=None, body=b"{}"):
         return answer("yes")
 
     async def asking():
-        app = web.Application(middlewares=[guard(access)])
+        app = web.Application(middlewares=[guard(access, has_ended=lambda _: False)])
         app.add_routes([web.post("/api/session", sign_in(access)), web.route("*", "/{rest:.*}", yes)])
         async with Client(Server(app)) as client:
             return await client.request(

@@ -37,3 +37,12 @@ def test_no_text_becomes_a_formula_wherever_a_spreadsheet_splits(text, delimiter
     rows = rows_of(actions_csv(audit_trail([action], GRID, 0, [])), delimiter)
     assert len(rows) == 2
     assert not [cell for cell in rows[1] if cell.lstrip(' "\t').startswith(tuple("=+-@\uff1d"))]
+
+
+def test_a_cleared_incident_keeps_the_furthest_that_its_sensor_went():
+    history, plant = History(), shifted_plant(awkward_model(), {7: -6}, ticks=1_500)
+    plant.values[300:, 7] += 6
+    history.take(plant.scan(awkward_model()))
+    (incident,) = history.incidents.values()
+    heading, row, *_ = rows_of(incidents_csv([Acknowledgements([]).added_to(incident)], []))
+    assert incident.cleared and float(row[heading.index("peak_size")]) == pytest.approx(-6, rel=0.4)

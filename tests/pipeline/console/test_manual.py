@@ -4,8 +4,9 @@ from unittest.mock import Mock
 import msgspec
 import pytest
 
-from shiftwatch.pipeline.actions.audit import ActionRecord, AnsweredIncident
+from shiftwatch.pipeline.actions.audit import ActionRecord
 from shiftwatch.pipeline.console.api import Api
+from shiftwatch.pipeline.console.seen_before import RecalledIncident
 from shiftwatch.pipeline.console.sensor_list import Sensor
 from tests.support.program import ROOT
 
@@ -18,7 +19,7 @@ def test_the_manual_lists_every_route_and_no_other():
 
 
 @pytest.mark.parametrize(
-    ("noun", "record"), [("Incident", AnsweredIncident), ("Sensor", Sensor), ("Action", ActionRecord)]
+    ("noun", "record"), [("Incident", RecalledIncident), ("Sensor", Sensor), ("Action", ActionRecord)]
 )
 def test_a_record_has_the_fields_that_the_manual_promises(noun, record):
     promised = re.findall(r"`(\w+)`", re.search(rf"^\| {noun} \|([^|]+)", MANUAL, re.MULTILINE)[1])

@@ -2,13 +2,22 @@ import pytest
 
 from shiftwatch.detectors.times import SECOND_US
 from shiftwatch.pipeline.actions.audit import audit_trail
-from shiftwatch.pipeline.console.overview import Health, count_paused, freshness, health_of, verdict_of
+from shiftwatch.pipeline.console.overview import (
+    Health,
+    count_paused,
+    cover_of,
+    freshness,
+    health_of,
+    verdict_of,
+)
+from shiftwatch.pipeline.console.scope import Scope
 from shiftwatch.pipeline.health.status import assess
 from shiftwatch.topics.names import Topics
 from shiftwatch.topics.records.actions import Action
 from shiftwatch.topics.records.heartbeats import ReplayProgress
 from shiftwatch.topics.records.plan import NEVER, Epoch, Plan, Timing
 from tests.support.generated import GRID, START, model_of
+from tests.support.lines import lines_model
 
 PLAN = Plan(id="p", partitions=1, grid=GRID, timing=Timing(), epochs=(Epoch(0, NEVER, "m"),), models={})
 
@@ -44,6 +53,14 @@ def test_a_sensor_counts_as_paused_once_and_only_while_the_model_has_it():
         action("c", "rebaseline", "s003"),
     ]
     assert count_paused(model_of(12), audit_trail(actions, GRID, 10, [])) == 2
+
+
+def test_an_area_counts_only_its_own_paused_and_silent_sensors():
+    shelf = Action(
+        id="a", kind="shelve", by="", written_ms=0, start=0, stop=60, sensors=("line0.m0.s0", "line1.m0.s0")
+    )
+    scope, silent = Scope(lines_model("paper"), "line1"), ["line1.m0.s0", "line1.m0.s1", "line2.m0.s0"]
+    assert cover_of(scope, audit_trail([shelf], GRID, 10, []), silent) == (1, 38)
 
 
 def test_an_agent_that_has_lost_kafka_blames_kafka_and_not_the_others():

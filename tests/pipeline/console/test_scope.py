@@ -1,6 +1,5 @@
 import pytest
 
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.actions.audit import audit_trail
 from shiftwatch.pipeline.console.asset_map import asset_map
 from shiftwatch.pipeline.console.scope import Scope
@@ -39,6 +38,8 @@ def test_the_map_puts_the_worst_assets_first_at_each_level(history):
         ("", "", 120, ["line2.m3", "line0.m1"]),
         ("line0", "", 40, ["line0.m1"]),
         ("", "team=team2", 40, ["line2.m3"]),
+        ("", "team2", 40, ["line2.m3"]),
+        ("", "team", 0, []),
         ("line0", "team=team2", 0, []),
         ("line", "", 0, []),
     ],
@@ -46,8 +47,3 @@ def test_the_map_puts_the_worst_assets_first_at_each_level(history):
 def test_a_scope_has_the_sensors_and_incidents_of_its_asset_and_label(history, asset, label, sensors, assets):
     scope = Scope(lines_model("paper"), asset, label)
     assert (scope.sensors, [i.asset for i in history.open_incidents if scope.has(i)]) == (sensors, assets)
-
-
-def test_a_label_needs_its_value():
-    with pytest.raises(InputError, match="team=utilities"):
-        Scope(lines_model("paper"), label="team")

@@ -18,7 +18,9 @@ def sensor_list_of(model, *actions):
 
 def test_a_search_among_100000_takes_words_in_any_order_and_case():
     names = tuple(f"Area{number // 1_000}/Pump{number % 1_000}/Größe" for number in range(100_000))
-    sensor_list = SensorList(replace(model_of(12), sensors=names), {}, {}, False)
+    sensor_list = SensorList(
+        replace(model_of(12), sensors=names, treatments=("steady",) * len(names)), {}, {}, False
+    )
     assert sensor_list.search(Search.of("pump999/ area99/ GRÖSSE"), None) == [names[-1]]
     assert len(sensor_list.search(Search(), None)) == 100_000
 

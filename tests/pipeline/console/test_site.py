@@ -5,13 +5,35 @@ import io
 import re
 from dataclasses import replace
 
+import msgspec
+import numpy as np
 import pytest
+from aiohttp import web
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
 
+from shiftwatch.pipeline.console.access import Access
+from shiftwatch.pipeline.console.middleware import answer
+from shiftwatch.pipeline.console.overview import health_of
+from shiftwatch.pipeline.console.pages import add_pages
+from shiftwatch.pipeline.console.sensor_list import SensorList
+from shiftwatch.pipeline.health.status import before_first_model
+from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.pipeline.kafka.deployment import now_ms
+from shiftwatch.pipeline.runtime.web_server import listen, serving_aside
 from shiftwatch.topics.records.heartbeats import LearningProgress
 from shiftwatch.topics.records.learning import Trial
+from tests.pipeline.console.test_overview import status_of
+from tests.support.lines import lines_model
+
+# Until the page is left, these routes give what the product made of a state that this site cannot be put in.
+ANSWER_WITH = """
+const [answers, real] = [JSON.parse(arguments[0]), fetch];
+window.fetch = async (url, options) => {
+  const answer = answers[url.split(/[/?]/)[1]];
+  return answer && url.split("/").length === 2 ? Response.json(answer) : real(url, options);
+};
+"""
 
 
 def size_in(text):
@@ -71,10 +93,13 @@ def test_an_acknowledgement_leaves_out_a_sensor_that_joined_under_its_dialog(sit
     browser.click("dialog button", "Acknowledge")
     browser.find(".incident .badge", "Paged again since acknowledged")
     assert site.actions()[-1].sensors == ("line1.m1.s0",)
-    browser.click(".incident button", "False")
-    browser.find(".incident .badge", "False alarm")
+    ActionChains(browser.driver).double_click(browser.find(".incident button", "False")).perform()
+    browser.find("#toast", "pages no more")
+    browser.find(".badge", "False alarm")
+    assert [action.kind for action in site.actions()].count("label") == 1
     site.open("load?asset=line1.m1")
-    assert browser.find(".fact", "Labelled false").text.splitlines()[1] == "2"
+    for fact in ("Pages a day", "Labelled false"):  # the three quiet days before count too
+        assert float(browser.find(".fact", fact).text.splitlines()[1]) == pytest.approx(2 / 3, abs=0.01)
 
 
 def test_a_standing_change_is_accepted_at_the_level_that_the_dialog_showed(site):
@@ -85,6 +110,7 @@ def test_a_standing_change_is_accepted_at_the_level_that_the_dialog_showed(site)
     shown = size_in(browser.find("dialog .checks", "by").text)
     site.shift("line2.m0.s0", 1).run(140)
     assert site.consoles[0].get("shifts")["line2.m0.s0"] > shown + 0.1
+    browser.find("dialog", "or another model is deployed")
     browser.click("dialog button", "Accept as normal")
     browser.find("#toast", "Recorded")
     assert site.actions()[-1].offsets == pytest.approx([shown], abs=0.005)
@@ -154,6 +180,99 @@ def test_an_incident_and_a_sensor_show_the_window_that_cleared_it_and_its_undo(s
     assert re.fullmatch(r"2025-03-01 \d\d:\d\d:\d\d", row["onset_utc"])
 
 
+def test_an_incident_shows_its_machine_what_came_first_and_the_same_on_a_sister(site):
+    console = site.shift("line0.m2.s7", -9).run(40).shift("line0.m2.s7", 9).run(150).consoles[0]
+    earlier = site.incident("line0.m2")["id"]
+    console.act(kind="label", incident=earlier, label="real", note="<b>Seal</b> replaced")
+    console.act(kind="shelve", sensors=["line0.m3.s3"], **{"for": "1h"})
+    site.run(20).shift("line0.m3.s3", 12).run(30).shift("line0.m3.s7", -9).run(60)
+    key = site.incident("line0.m3")["id"]
+    likest = console.get(f"incidents/{key}")["similar"][0]
+    assert (likest["id"], likest["label"], likest["sister"]) == (earlier, "real", True)
+
+    browser = site.open(f"incidents/{key[:8]}")
+    browser.find(".verdict", "on line0.m2, labelled real: <b>Seal</b> replaced")
+    browser.find(".verdict", "If you answer False. From the next tick")
+    browser.find("tr", "a sister machine")
+    browser.find(".machine figcaption", "rose by")
+    assert browser.texts(".machine figure .name")[0] == "line0.m3.s3"
+    assert browser.find("p", "Stayed normal").text.count("line0.m3.") == 8
+    order = [text.split()[0] for text in browser.texts(".sequence .what")]
+    assert order == ["Shelved", "line0.m3.s3", "line0.m3.s7", "The"]
+    with browser.on_a_phone():
+        browser.until(lambda: not browser.overflows())
+    assert browser.errors() == []
+
+
+def test_a_live_table_keeps_a_selection_and_a_click_that_is_under_way(site):
+    browser = site.shift("line1.m2.s7", 12).run(70).open("incidents?asset=line1.m2")
+    link, before = browser.find("td a"), browser.find("tbody").text
+    browser.driver.execute_script("getSelection().selectAllChildren(document.querySelector('td .name'))")
+    site.run(70)
+    browser.until(lambda: browser.find("tbody").text != before)
+    assert browser.driver.execute_script("return getSelection().toString()") == "line1.m2.s7"
+    before = browser.find("tbody").text
+    ActionChains(browser.driver).click_and_hold(link).perform()
+    site.run(70)
+    browser.until(lambda: browser.find("tbody").text != before)
+    ActionChains(browser.driver).release().perform()
+    browser.find("h2", "Seen before")
+
+
+def test_back_closes_a_dialog_and_returns_to_where_the_list_was(site):
+    browser = site.open("sensors")
+    browser.find(".pager")
+    browser.driver.execute_script("scrollTo(0, 900); document.querySelectorAll('td a')[30].click()")
+    browser.click("button", "Shelve")
+    browser.find("dialog")
+    browser.driver.back()
+    browser.find(".pager")
+    assert (browser.all("dialog"), browser.driver.execute_script("return scrollY")) == ([], 900)
+
+
+def test_a_search_finds_the_words_that_a_list_shows(site):
+    site.consoles[0].act(kind="shelve", sensors=["line2.m1.s3"], **{"for": "1h"})
+    words = site.shift("line2.m1.s7", -9).run(30).open("incidents?asset=line2.m1").find("td a").text
+    for query in (words, "not acknowledged line2.m1"):
+        site.open(f"incidents?q={query}").find("td", "line2.m1.s7")
+    site.open("sensors?q=shelved line2").find("td", "line2.m1.s3")
+
+
+def test_an_area_counts_its_own_sensors_and_is_not_green_while_they_are_paused(site):
+    site.open("?label=team1&asset=line1.m3").find(".verdict", "No shift")
+    site.consoles[0].act(kind="maintenance", asset="line1.m3", **{"for": "1h"})
+    site.run(5).browser.find(".verdict.warn", "No sensor here is watched")
+    assert " of 40 sensors" in site.open("?label=team1").find(".verdict", "being watched").text
+    site.open("?label=packing").find("h1", "No sensor is in this part")
+
+
+def test_health_does_not_call_agents_stopped_that_it_cannot_hear(site):
+    status = status_of()
+    answers = {
+        "overview": site.consoles[0].get("overview") | {"health": health_of(status, 30)},
+        "status": status,
+    }
+    browser = site.open("health")
+    browser.find("td", "Global agent")
+    browser.driver.execute_script(ANSWER_WITH, msgspec.json.encode(answers).decode())
+    browser.find("tr", "Running, without Kafka")
+    assert "Stopped" not in browser.find("tbody", "Not known").text
+
+
+def test_a_sensor_says_what_change_would_be_found_and_the_cure_if_that_is_too_large(site):
+    model, name = lines_model("plant"), "line0.m0.s5"
+    coarse = replace(model, profile=replace(model.profile, smallest_shift=np.full(120, 50.0)))
+    browser = site.open(f"sensors/{name}")
+    browser.find(".fact", "Not known")
+    for each, selector, text in (
+        (model, ".fact", "if it lasts about"),
+        (coarse, ".callout", "No change under 50"),
+    ):
+        sensor = SensorList.of(each, History(), []).sensor(name)
+        browser.driver.execute_script(ANSWER_WITH, msgspec.json.encode({"sensor": sensor}).decode())
+        browser.find(selector, text)
+
+
 def test_a_search_and_its_page_outlast_back_and_a_switch_of_zone(site):
     browser = site.open("sensors")
     browser.find(".search").send_keys("line[ m?.s")
@@ -172,7 +291,22 @@ def test_a_search_and_its_page_outlast_back_and_a_switch_of_zone(site):
 
 def test_signing_out_ends_the_session_and_a_note_outlasts_a_lost_one(site):
     browser = site.open("sensors/line2.m3.s0")
+    browser.find("h2", "Readings")
+    (cookie,) = browser.driver.get_cookies()
+    headers = {"Cookie": f"{cookie['name']}={cookie['value']}"}
+
+    def statuses():
+        return {site.proxy.forward("GET", "/api/status", b"", headers)[0] for _ in range(8)}
+
+    browser.driver.execute_script("window.kept = fetch; window.fetch = () => Promise.reject()")
     browser.click("button", "Sign out")
+    browser.find("#toast", "still signed in")
+    browser.driver.execute_script("window.fetch = kept")
+    assert statuses() == {200}
+    browser.click("button", "Sign out")
+    browser.until(lambda: statuses() == {401})
+    browser.find("h1", "Sign in")
+    assert "line" not in browser.driver.execute_script("return document.body.textContent")
     browser.find("input[type=password]").send_keys(f"{site.TOKEN}\n")
     browser.click("button", "Shelve")
     browser.find("dialog [name=note]").send_keys("A long story")
@@ -187,11 +321,30 @@ def test_the_model_is_rolled_back_from_its_page_and_the_trail_says_by_whom(site)
     site.deployed.run("deploy", site.deployed.model_file(replace(first, notes=("Another.",))))
     browser = site.run(5).open("model")
     browser.click("button", "Roll back")
+    assert "120 sensors" in browser.find("dialog .facts", "In use until").text
     browser.click("dialog button", "Roll back")
     assert "Kim" in browser.find("tr", f"Switched to model {first.id}").text
     site.run(5)
     browser.until(lambda: first.id in browser.find("tr", "In use").text)
     assert "not the one before" in site.consoles[0].act(400, kind="switch", model=first.id)["error"]
+
+
+def test_before_the_first_model_the_page_needs_the_token_and_speaks_in_local_time(site):
+    detail, app = "The first model is learned at 2025-03-01T12:00:00Z.", web.Application()
+    beat = LearningProgress(worker="w", written_ms=0, state="waiting", detail=detail)
+    add_pages(app, Access(site.TOKEN[::-1]), lambda _: False)
+
+    async def overview(_):
+        return answer(before_first_model("t", beat, 0))
+
+    app.add_routes([web.get("/api/overview", overview)])
+    browser = site.browser
+    browser.set_zone("Europe/Berlin")
+    with listen("127.0.0.1", 0) as listener, serving_aside(app, listener):
+        browser.open(f"http://127.0.0.1:{listener.getsockname()[1]}/")
+        browser.find("input[type=password]").send_keys(f"{site.TOKEN[::-1]}\n")
+        browser.find(".verdict", "learned at 1 Mar 2025, 13:00:00")
+    browser.set_zone("UTC")
 
 
 def test_the_console_says_what_is_being_learned_and_how_the_last_trial_went(site):
@@ -215,7 +368,7 @@ def test_the_console_says_what_is_being_learned_and_how_the_last_trial_went(site
     browser = site.open("")
     browser.until(lambda: shown(".callout", detail))
     browser.click(".callout a", "The model")
-    for text in ("5 of 12 groups", "Passed", trial.summary, "sudden changes"):
+    for text in ("5 of 12 groups", "Passed", trial.summary, "Too new"):
         browser.until(lambda text=text: shown(".card", text))
     deployment.writer.send(deployment.topics.progress, 0, None, LearningProgress.key.encode())
     deployment.writer.flush()

@@ -19,6 +19,7 @@ class Rig:
     def __init__(self, kind, topic=(), **settings):
         self.now, self.up, self.live = 1_800_000_000, True, True
         self.topic, self.progress, self.received = [], {}, []
+        self.likest = ""
         self._kind, self._settings = kind, DeliverySettings(**settings)
         self.publish(*topic)
         self.restart(len(self.topic), {})
@@ -27,7 +28,7 @@ class Rig:
         stored = (self.queue.offset, self.queue.told) if offset is None else (offset, told)
         self.queue = DeliveryQueue(*stored, self.queue.checkpoint if offset is None else b"")
         self._read = self.queue.first
-        self.sender = self._kind(self.queue, DeploymentInfo("plant", "http://console"))
+        self.sender = self._kind(self.queue, DeploymentInfo("plant", "http://console", lambda _: self.likest))
 
     def publish(self, *alarms):
         for alarm in alarms:

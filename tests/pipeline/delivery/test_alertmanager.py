@@ -132,3 +132,10 @@ def test_flood_is_sent_in_bounded_requests_and_none_is_lost(rig):
     assert max(map(len, bodies)) <= 2 * MAX_ALERTS
     assert len({alert["labels"]["incident"] for body in bodies for alert in body}) == count
     assert firing(rig) == {}
+
+
+def test_the_description_tells_of_the_likest_earlier_incident(rig):
+    rig.likest = "Like 14 March, labelled real: seal replaced"
+    rig.publish(alarm("opened", "a", rig.now, "T1"))
+    (alert,) = rig.run()[-1]
+    assert rig.likest in alert["annotations"]["description"].splitlines()

@@ -159,3 +159,10 @@ def test_every_alarm_arrives_in_order_whatever_crashes(rig_of):
         assert (list(dict.fromkeys(ids)) if "crash" in steps else ids) == [each.id for each in published]
 
     check()
+
+
+def test_a_page_tells_of_the_likest_earlier_incident_and_its_end_does_not(rig):
+    rig.likest = "Like 14 March, labelled real: seal replaced"
+    rig.publish(*incident("a", NOW))
+    opened, cleared = (body["summary"] for body in rig.run())
+    assert opened == f"1 sensor changed: T1 up. {rig.likest}" and "Like" not in cleared

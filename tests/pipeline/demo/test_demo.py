@@ -52,6 +52,7 @@ def assert_tells_the_story(text):
     assert re.search(r"shiftwatch +0 false alarms", text)
     assert int(re.search(r"classical CUSUM +(\d+) false alarms", text)[1]) > 50
     assert text.count("OPENED") == 2
+    assert re.search(r"seen before. Like .* on line1.pump03", text)
     for sensor, change in (FAULTS[0].changes | FAULTS[1].changes).items():
         assert re.search(rf"{sensor} +{change}", text)
 
@@ -63,7 +64,7 @@ def test_the_demo_goes_through_kafka_stays_live_and_tidies_up_on_ctrl_c(bootstra
             text += (line := demo.stdout.readline())
             assert line, demo.stderr.read()
         started += descendants(demo.pid)
-        assert "through Kafka" in text
+        assert "through Kafka" in text and "labelled real: bearing replaced" in text
         assert_tells_the_story(text)
         with Deployment(Connection(bootstrap), re.search(r"--name (\S+)", text)[1]) as deployment:
             first = read_status(deployment)

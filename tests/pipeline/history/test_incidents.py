@@ -19,7 +19,8 @@ def test_an_incident_says_when_each_sensor_joined():
     alarms = plant.scan(model_of(12, "soft"))[:2]
     incident = gathered(alarms).open
     assert [(e.event, e.sensors) for e in incident.events] == [("opened", ("s001",)), ("updated", ("s005",))]
-    assert (incident.opened, incident.sensors) == (alarms[0].time, alarms[-1].sensors)
+    assert incident.opened == alarms[0].time
+    assert [(s.name, s.size) for s in incident.sensors] == [(s.name, s.size) for s in alarms[-1].sensors]
 
 
 def test_a_cleared_incident_is_not_open():

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from selenium.webdriver.common.keys import Keys
 
+from shiftwatch.detectors.incidents.alarms import Alarm, Suspect
+from shiftwatch.detectors.model.facts import PlantFacts, SensorFacts
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.monitoring.monitor import Monitor
 from shiftwatch.detectors.ticks import TickBlock
-from shiftwatch.detectors.times import parse_time
+from shiftwatch.detectors.times import format_time, parse_time
 from shiftwatch.pipeline.learning.fitting import fit_model
 from shiftwatch.pipeline.recordings.tick_table import Excerpt
 from shiftwatch.pipeline.report import fit_report, scan_report
@@ -19,6 +21,7 @@ from shiftwatch.pipeline.report.timeline import Timeline
 from tests.support.browser import chromium
 from tests.support.console import AWKWARD, FAULT_ROW, awkward_model, shifted_plant
 from tests.support.generated import GRID, START, Plant, model_of, normal_running
+from tests.support.lines import Lines, lines_model
 from tests.support.program import shared, shiftwatch
 
 
@@ -199,3 +202,89 @@ def test_a_report_is_printed_in_light_colours_whatever_the_screen_shows(tmp_path
         assert browser.find("html").get_attribute("data-theme") == theme
         assert browser.drawn_charts("figure.lead") == 1
     browser.prefer("light")
+
+
+def test_a_report_of_one_incident_dates_it_by_its_first_sensor_and_tells_what_else_moved(tmp_path, browser):
+    model = lines_model("paper")
+    lines = Lines(model, 420).add("line0.m0.s1", 6, 200).add("line0.m0.s2", 30, 215)
+    path = scanned(tmp_path, Plant(model.sensors, START + np.arange(420), lines.values), model)
+    browser.open(path.as_uri())
+    assert browser.find("h1").text.startswith("line0.m0.s2")
+    assert re.search(r"began at about .* 00:03:(1|2)", browser.find(".verdict").text)
+    assert "2 times" in browser.find(".fact", "Paged").text
+    assert [text.split()[0] for text in browser.texts(".sequence .what")] == [
+        "line0.m0.s1",
+        "The",
+        "line0.m0.s2",
+    ]
+    assert browser.find("p", "Stayed normal").text.count("line0.m0.") == 8
+    browser.click("button", "Draw all 8")
+    browser.until(lambda: browser.drawn_charts(".machine") == 8)
+    assert browser.errors() == []
+
+
+def made_up_report(folder, plant, change):
+    """With one alarm on s007, on that sensor's own evidence, while the plant's statistic stays at rest."""
+    model, (onset, time) = model_of(12), (format_time(GRID.time_of(START + row)) for row in (300, 400))
+    timeline, sensors = Timeline(model), (Suspect("s007", change, 1.0, 0.1, onset),)
+    told = {"statistic": 9.0, "threshold": 6.0, "sensors": sensors, "model": model.id, "kind": "sudden"}
+    alarm = Alarm(id="a", incident="a", event="opened", time=time, onset=onset, **told)
+    timeline.add(Monitor(model).advance(shifted_plant(model, {}, 500).block(model))[0], [alarm])
+    write_scan_report(folder / "report.html", timeline, [plant.block(model)], "made up")
+    return folder / "report.html"
+
+
+def test_the_statistic_passes_its_threshold_wherever_an_incident_opens(tmp_path):
+    data = data_of(made_up_report(tmp_path, shifted_plant(model_of(12), {}, 500), "up"))
+    assert data["statistic"]["values"][400] == pytest.approx(1.5 * data["model"]["threshold"], rel=0.01)
+
+
+ROWS = np.arange(500)
+
+
+@pytest.mark.parametrize(
+    ("change", "readings", "title", "ratio"),
+    [
+        ("quieter", np.random.default_rng(0).normal(size=500) * np.where(ROWS < 300, 1, 0.1), "Scatter", 0.1),
+        ("rhythm", 1.0 * (np.where(ROWS < 300, 3, 6) > ROWS % 12), "Duty", 2),
+        ("rhythm", 1.0 * (ROWS // np.where(ROWS < 300, 8, 4) % 2), "Cycles", 2),
+    ],
+)
+def test_a_change_of_scatter_or_rhythm_gets_a_chart_of_that(
+    tmp_path, browser, change, readings, title, ratio
+):
+    plant = shifted_plant(model_of(12), {}, 500)
+    plant.values[:, 7] = readings
+    browser.open(made_up_report(tmp_path, plant, change).as_uri())
+    figures = re.search(r"([\d.]+) before the onset, and ([\d.]+)", browser.find(".measure", title).text)
+    assert float(figures[2]) / float(figures[1]) == pytest.approx(ratio, rel=0.35)
+    assert (browser.drawn_charts(".measure"), browser.errors()) == (1, [])
+
+
+def test_a_set_point_and_a_start_come_before_the_fault_and_what_followed_them_is_not_blamed(
+    tmp_path, browser
+):
+    random, names = (
+        np.random.default_rng(0),
+        ("plant.demand", "plant.on", "pump.flow", "pump.heat", "pump.hum"),
+    )
+
+    def readings(demand):
+        follows = np.outer(demand, [1, 1, 0]) + random.normal(size=(len(demand), 3))
+        return np.column_stack([demand, np.ones(len(demand)), follows])
+
+    baseline = Baseline(names, np.arange(4_000), readings(random.uniform(20, 80, 40).round().repeat(100)))
+    model = fit_model(baseline, GRID, 1e6, facts=PlantFacts(sensors={names[0]: SensorFacts(is_input=True)}))
+    pauses = np.array([[sensor, 1, -np.inf, 0.5, 0] for sensor in (2, 3, 4)])
+    model = replace(model, scheme=replace(model.scheme, pauses=pauses))
+    values = readings(np.where(ROWS < 270, 35.0, 70.0))
+    values[225:245, 1] = 0
+    values[300:, 3] += 12
+    browser.open(scanned(tmp_path, Plant(names, START + ROWS, values), model).as_uri())
+    assert [text for text in browser.texts(".sequence .what") if text.startswith("plant.")][:3] == [
+        "plant.on says that the machine stopped",
+        "plant.on says that the machine started",
+        "plant.demand went from 35 to 70",
+    ]
+    assert "Moved as expected" in browser.find(".machine figcaption", "pump.flow").text
+    assert "pump.hum" in browser.find("p", "Stayed normal").text
