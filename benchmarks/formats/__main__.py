@@ -1,14 +1,15 @@
 """CPU time to decode batches of messages, beside a loop that only fills arrays from typed JSON."""
 
-import json
 import random
 import time
 from collections.abc import Callable, Iterator
+from itertools import starmap
 
 import msgspec
 import numpy as np
 from confluent_kafka import Message
 
+from benchmarks.pipeline.gateways import GOOD, opc_ua_line
 from benchmarks.tables import print_head, print_row
 from shiftwatch.detectors.times import format_time
 from shiftwatch.topics.formats.settings import FormatSettings
@@ -38,7 +39,9 @@ def peer(messages: list[Message]) -> None:
 
 
 def batch(contents: list[object], keys: list[bytes] | None = None) -> list[Message]:
-    texts = (content if isinstance(content, str) else json.dumps(content) for content in contents)
+    texts = (
+        content if isinstance(content, str) else msgspec.json.encode(content).decode() for content in contents
+    )
     return [Message(value=text.encode(), key=keys[at] if keys else None) for at, text in enumerate(texts)]
 
 
@@ -57,13 +60,38 @@ def cases() -> Iterator[tuple[str, list[Message], FormatSettings]]:
     nested = batch([{"meta": {"ts": t}, "data": {"tag": s, "value": v}} for s, t, v in rows])
     yield "JSON, nested, with paths", nested, PATHS
     yield "JSON, nested, without paths", nested, AUTO
+    devices: list[object] = [
+        {"deviceId": s, "ts": t, "data": {"temp": v, "humidity": v / 2, "rpm": int(v), "on": True}}
+        for s, t, v in rows[: READINGS // 4]
+    ]
+    yield "JSON, nested, a device's 4 readings", batch(devices), AUTO
     keys = [f"umh.v1.site._raw.{s}".encode() for s, _, _ in rows]
     yield "UMH", batch([{"timestamp_ms": t, "value": v} for _, t, v in rows], keys), AUTO
     points: list[object] = [
-        {"fields": {"x": v}, "name": "m", "tags": {"id": s}, "timestamp": t} for s, t, v in rows
+        {"fields": {"x": v}, "name": "m", "tags": {"id": s}, "timestamp": t // 1_000} for s, t, v in rows
     ]
-    yield "Telegraf, one reading", batch(points), AUTO
-    yield "Line protocol, one reading", batch([f"m,id={s} x={v} {t}000000" for s, t, v in rows]), AUTO
+    yield "Telegraf's JSON, one reading", batch(points), AUTO
+    points = [
+        {"fields": {"Quality": GOOD, s: v}, "name": "opcua", "timestamp": t // 1_000}
+        | {"tags": {"host": "gateway1", "id": f"ns=2;s={s}"}}
+        for s, t, v in rows
+    ]
+    yield "the same from OPC UA, with a quality", batch(points), AUTO
+    yield "Line protocol, one reading", batch([f"m,id={s} x={v} {t}000000\n" for s, t, v in rows]), AUTO
+    yield "the same from OPC UA, with a quality", batch([opc_ua_line("opcua", *row) for row in rows]), AUTO
+    single = [opc_ua_line("opcua", s, t, float(np.float32(v))) for s, t, v in rows]
+    yield "the same, with 32-bit floats in 17 digits", batch([*single]), AUTO
+    samples: list[object] = [
+        {
+            "NodeId": f"ns=2;s={s}",
+            "DisplayName": s,
+            "Value": {"Value": v, "SourceTimestamp": format_time(t * 1_000)},
+        }
+        for s, t, v in rows
+    ]
+    yield "OPC Publisher, one sample", batch(samples), AUTO
+    bridged: list[object] = [{"topic": s, "payload": {"ts": t, "value": v}} for s, t, v in rows]
+    yield "JSON in an MQTT bridge's envelope", batch(bridged), AUTO
     yield (
         f"JSON, {PER_MESSAGE} readings",
         batch([{"time": g[0][1]} | {s: v for s, _, v in g} for g in groups]),
@@ -93,17 +121,18 @@ def cpu_s(work: Callable[[list[Message]], object], messages: list[Message]) -> f
 
 
 def main() -> None:
-    print_head("Decoding messages", "Messages", "µs a reading", "Times the peer's")
+    print_head("Decoding messages", "Messages", "µs a reading", "Times the peer's", "Times the first row's")
     every = list(cases())
+    first = decoder_for(AUTO, "plant").decode
     for name, messages, settings in every:
         decode = decoder_for(settings, "plant").decode
         if len(decode(messages).sensors) < 0.99 * READINGS:
             raise SystemExit(f"{name}: the messages were not read.")
         # In turns, so that both meet the same load.
-        ours, theirs = np.array(
-            [(cpu_s(decode, messages), cpu_s(peer, every[0][1])) for _ in range(ROUNDS)]
-        ).T
-        print_row(name, f"{np.median(ours) / READINGS * 1e6:.2f}", f"{np.median(ours / theirs):.1f}")
+        turns = (decode, messages), (peer, every[0][1]), (first, every[0][1])
+        ours, *others = np.array([list(starmap(cpu_s, turns)) for _ in range(ROUNDS)]).T
+        ratios = (f"{np.median(ours / theirs):.1f}" for theirs in others)
+        print_row(name, f"{np.median(ours) / READINGS * 1e6:.2f}", *ratios)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from shiftwatch.detectors.arrays import Floats
 from tests.support.messages import field, metric, sparkplug
 
 PER_MESSAGE, PARTITIONS = 100, 4
+GOOD = "The operation succeeded. StatusGood (0x0)"
 _DOUBLE = 10  # Sparkplug's number for the type
 
 
@@ -39,6 +40,12 @@ def one_reading(sensors: Sequence[str], time_ms: int, row: Floats) -> Iterator[S
     head = f'{{"timestamp":{time_ms},"sensor":"'
     for name, value in zip(sensors, row.tolist(), strict=True):
         yield Sent(f'{head}{name}","value":{value}}}'.encode(), name)
+
+
+def opc_ua_line(measurement: str, node: str, time_ms: int, value: float) -> str:
+    """What Telegraf sends by default from an OPC UA server."""
+    series = f"{measurement},host=gateway1,id=ns\\=2;s\\={node}"
+    return f'{series} {node}={value},Quality="{GOOD}" {time_ms}000000\n'
 
 
 def _devices(sensors: Sequence[str], row: Floats) -> Iterator[tuple[int, list[tuple[str, float]]]]:

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Floats, Ints
+
+Reading: TypeAlias = tuple[str, int, float]  # sensor, time in microseconds, value
 
 
 class Message(Protocol):

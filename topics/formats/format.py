@@ -1,12 +1,10 @@
 """What a format is: it knows its own messages, and reads them one at a time."""
 
 from collections.abc import Iterable
-from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from shiftwatch.topics.formats.bulk.columns import BulkRead
-from shiftwatch.topics.formats.bulk.layout import Layout
-from shiftwatch.topics.formats.bulk.one_reading import LayoutReader
+from shiftwatch.topics.formats.decoder import Reading
 from shiftwatch.topics.formats.origins import Origin, outer_origins
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.settings import FormatSettings
@@ -14,13 +12,12 @@ from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.quality import QualityJudge
 from shiftwatch.topics.values.times import TimeReader
 
-Reading: TypeAlias = tuple[str, int, float]  # sensor, time in microseconds, value
-
 
 class Format:
     """One instance reads one source."""
 
     takes_paths = False
+    has_layouts = False  # its JSON may be read in bulk by trial, since it keeps no state
     marks: tuple[str, ...] | None = None  # it claims a JSON object only with one of these keys; None for any
     is_fixed_json = False  # JSON in a shape that its producer lays down
 
@@ -30,9 +27,6 @@ class Format:
         self.topic = topic
         self.time_reader = TimeReader(settings.timezone, findings)
         self.judge = QualityJudge(settings.good_qualities, findings)
-        self._reader_of = lru_cache(maxsize=64)(
-            partial(LayoutReader, times=self.time_reader, judge=self.judge, findings=findings)
-        )
 
     def claims(self, raw: RawMessage) -> bool:
         """Whether `auto` takes the message for this format. No earlier message has a say."""
@@ -46,20 +40,8 @@ class Format:
         """Raises Malformed or Skipped."""
         raise NotImplementedError
 
-    def shortcut(self, payload: bytes) -> list[Reading] | None:
-        """What `read` gives for the commonest kind of message that this format claims, got sooner.
-
-        None for any other. It is tried on the message that follows one of this format.
-        """
-        return None
-
     def bulk_reader(self, raw: RawMessage) -> BulkRead | None:
-        """What reads many messages like this one at once. Messages of one shape get an equal one."""
-        layout = self.layout(raw)
-        return None if layout is None else self._reader_of(layout)
-
-    def layout(self, raw: RawMessage) -> Layout | None:
-        """Of a JSON message with one reading, if all that fit it can be read with the result of `read`."""
+        """What reads many messages like this one at once, where they have no fixed layout."""
         return None
 
     def around(self, raw: RawMessage) -> Iterable[dict[str, Any]]:

@@ -10,7 +10,6 @@ MAX_MESSAGE_READINGS = 200_000
 MAX_BULK_BYTES = (
     4 * MAX_MESSAGE_READINGS
 )  # a message that takes a fast path is too short to be past that limit
-REMEMBERED_NAMES = 2**17  # that a fast path need not work out again
 
 
 def check_name(name: str) -> None:

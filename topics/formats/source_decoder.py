@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice
 
 import msgspec
@@ -13,9 +13,10 @@ from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns, merge
-from shiftwatch.topics.formats.decoder import Decoded, Message
+from shiftwatch.topics.formats.bulk.layout_reader import Layouts
+from shiftwatch.topics.formats.decoder import Decoded, Message, Reading
 from shiftwatch.topics.formats.envelopes.unwrap import Unwrapper
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.limits import MAX_BULK_BYTES, MAX_MESSAGE_READINGS, check_name
 from shiftwatch.topics.formats.origins import DevicePaths, Origin
 from shiftwatch.topics.formats.paths import parse_path
@@ -25,6 +26,7 @@ from shiftwatch.topics.formats.sparkplug.births import BirthFinder, BirthsUnread
 from shiftwatch.topics.formats.sparkplug.reader import Sparkplug
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped
+from shiftwatch.topics.values.times import TimeReader
 
 _STATE_VERSION = 1
 _LEAST_BULK, _LEAST_BULK_BYTES = 8, 2_000  # fewer messages with fewer bytes are quicker one by one
@@ -32,7 +34,6 @@ _LEAST_BULK, _LEAST_BULK_BYTES = 8, 2_000  # fewer messages with fewer bytes are
 _SAMPLES = (0.0, 0.1459, 0.3262, 0.4721, 0.618, 0.8541, 0.9999)
 _MOST_SHAPES = 4  # tried on one batch
 _SAMPLED_BYTES = 32_000  # past these, two messages that agree are enough
-_BULK_STARTS = (b"{", b"\x08", b"\x12")  # JSON, and Sparkplug's first fields
 
 
 class _Versioned(msgspec.Struct, frozen=True):
@@ -48,10 +49,10 @@ class SourceDecoder:
     """The last of the formats takes the messages that no other claims."""
 
     def __init__(
-        self, formats: Mapping[str, Format], settings: FormatSettings, topic: str, findings: Findings
+        self, kinds: Mapping[str, type[Format]], settings: FormatSettings, topic: str, findings: Findings
     ) -> None:
         self.findings = findings
-        self._formats = formats
+        self._formats = formats = {name: kind(settings, topic, findings) for name, kind in kinds.items()}
         sparkplug = formats.get("sparkplug")
         self._sparkplug = sparkplug if isinstance(sparkplug, Sparkplug) else None
         *self._claimants, self._last = formats.items()
@@ -61,9 +62,10 @@ class SourceDecoder:
         own = (("--readings-path", settings.readings_path), ("--value-path", settings.value_path))
         self._unwrapper = Unwrapper([parse_path(text, flag) for flag, text in own if text])
         self._devices = DevicePaths(settings.device_paths, topic, findings)
-        # Two hints for speed, with no bearing on results.
-        self._usual: BulkRead | None = None
-        self._recent = self._last[1]
+        self._usual: BulkRead | None = None  # a hint for speed, with no bearing on results
+        twin = cache(lambda: SourceDecoder(kinds, settings, topic, Findings()))
+        clocks = self._last[1].time_reader, TimeReader(None)
+        self._layouts = Layouts(self._read, lambda message: twin()._read(message), clocks, findings)
 
     def format_of(self, message: Message) -> str | None:
         """The name of the format that the message is taken for, or None if it is empty or too large."""
@@ -140,7 +142,7 @@ class SourceDecoder:
         parts: list[Columns] = []
         pending = np.arange(len(messages))
         read, self._usual, tried = self._usual, None, set[BulkRead]()
-        while _is_bulk(messages, pending) and not self._devices.paths and len(tried) < _MOST_SHAPES:
+        while _is_bulk(messages, pending) and len(tried) < _MOST_SHAPES:
             read = read or self._common_reader(messages, pending)
             if read is None or read in tried:
                 break
@@ -225,15 +227,21 @@ class SourceDecoder:
         for place in dict.fromkeys(int(share * len(pending)) for share in _SAMPLES):
             message = messages[pending[place]]
             payload = message.value() or b""
-            if payload.startswith(_BULK_STARTS) and len(payload) <= MAX_BULK_BYTES:
+            if len(payload) <= MAX_BULK_BYTES:
                 sampled_bytes += len(payload)
                 with contextlib.suppress(Malformed, Skipped):
                     raw = next(iter(self._unwrapper.messages_in(RawMessage(message))), None)
-                    if raw and not raw.envelopes and (read := self._choose(raw)[1].bulk_reader(raw)):
+                    if raw and raw.payload == payload and (read := self._bulk_reader(raw)):
                         readers[read] += 1
             if sampled_bytes > _SAMPLED_BYTES and (not readers or max(readers.values()) > 1):
                 break
         return next((read for read, count in readers.most_common(1) if count >= min(2, len(pending))), None)
+
+    def _bulk_reader(self, raw: RawMessage) -> BulkRead | None:
+        format_ = self._choose(raw)[1]
+        if format_.has_layouts and not any(path.text.startswith("@header:") for path in self._devices.paths):
+            return self._layouts.reader_for(raw)
+        return None if self._devices.paths else format_.bulk_reader(raw)
 
     def _read_singly(
         self,
@@ -263,15 +271,9 @@ class SourceDecoder:
         )
 
     def _read(self, message: Message) -> list[Reading]:
-        payload = message.value()
-        if payload and len(payload) <= MAX_BULK_BYTES and not self._devices.paths:
-            has_units = self.findings.units is not None and b"unit" in payload
-            if not has_units and (quick := self._recent.shortcut(payload)):
-                return quick
         found: list[Reading] = []
         reason = Reason.NOT_NUMERIC
         for _, format_, raw in self._opened(message):
-            self._recent = format_
             try:
                 for reading in islice(self._readings(format_, raw), MAX_MESSAGE_READINGS + 1 - len(found)):
                     name = reading[0]

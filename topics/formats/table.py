@@ -51,5 +51,4 @@ def decoder_for(settings: FormatSettings, topic: str, *, units: bool = False) ->
         names = [settings.format]
     findings = Findings(units={} if units else None)
     findings.expected = frozenset(["time"] if settings.time_path == KAFKAS_TIME else [])
-    formats = {name: FORMATS[name](settings, topic, findings) for name in names}
-    return SourceDecoder(formats, settings, topic, findings)
+    return SourceDecoder({name: FORMATS[name] for name in names}, settings, topic, findings)

@@ -3,17 +3,19 @@
 import json
 import random
 import struct
+from functools import reduce
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from shiftwatch.topics.formats import source_decoder
+from shiftwatch.topics.formats.dump import DumpMessage
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.formats.source_decoder import SourceDecoder
 from shiftwatch.topics.formats.sparkplug.births import BirthHistory
 from shiftwatch.topics.formats.table import decoder_for
-from tests.support.messages import MS, S, field, message, metric, sparkplug, triples
+from tests.support.messages import ISO, MS, NS, S, field, message, metric, sparkplug, triples
 
 BIRTH, DATA = "spBv1.0/g/NBIRTH/n", "spBv1.0/g/NDATA/n"
 
@@ -44,7 +46,7 @@ def read_singly(messages, before=(), births=None, **settings):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(SourceDecoder, "_read", lambda self, each: singly.append(each) or read(self, each))
         assert outcome(fast, messages) == expected
-    return len(singly)
+    return sum(isinstance(each, DumpMessage) for each in singly)  # the others try out a layout
 
 
 def one_reading(value="1.5", sensor='"a"', time=MS):
@@ -112,6 +114,95 @@ def test_telegraf_with_qualities_is_read_in_bulk(stamp, batched):
     texts = [json.dumps({"metrics": points[n : n + 3]} if batched else points[n]) for n in range(30)]
     twice = texts[0].replace('"on"', '"\\u0078"')  # x again
     assert read_singly([message(text) for text in [*texts, twice]]) == 1
+
+
+def opc_ua_line(number):
+    quality = "The operation succeeded. StatusGood (0x0)" if number % 4 else "StatusBad (0x80000000)"
+    fields = [f"T\\ {number % 5}={number / 7}", f'Quality="{quality}"', f"n={number}i", "on=true"]
+    series = f"opcua,id=ns\\=2;s\\=Kühl\\ {number % 3},host=C:\\gw"
+    return f"{series} {','.join(fields[:: 1 if number % 2 else -1])} {NS + number}\n"
+
+
+@pytest.mark.parametrize("lines", [1, 3])
+def test_line_protocol_with_tags_escapes_and_qualities_is_read_in_bulk(lines):
+    texts = ["".join(map(opc_ua_line, range(n, n + lines))) for n in range(30)]
+    assert read_singly([message(text) for text in [*texts, f"m x=1,x=2 {NS}"]]) == 1
+
+
+def edited(text, pieces):
+    """The text with a few of the pieces put in, or in the place of some of its characters."""
+    edit = st.tuples(st.integers(0, len(text)), st.integers(0, 3), st.sampled_from(pieces))
+    return st.lists(edit, min_size=1, max_size=2).map(
+        lambda edits: reduce(lambda t, e: t[: e[0]] + e[2] + t[e[0] + e[1] :], edits, text)
+    )
+
+
+LINE = f'm,b=1,a=x x=1.5,Quality="Bad",n=-3i {NS}'
+POINT = f'{{"fields":{{"x":1,"Quality":"Bad"}},"name":"m","tags":{{"b":"1","a":"x"}},"timestamp":{S}}}'
+PIECES = [*'\\ ,="{}:\n\r\t#-.0eiuaxé', "", "null", "\\ ", "\\,", "\\=", "\\u0061", ",Quality=bad", "unit"]
+
+
+@pytest.mark.parametrize("usual", [LINE, POINT])
+@given(data=st.data())
+def test_points_with_any_edit_read_as_they_do_alone(usual, data):
+    odd = data.draw(st.lists(edited(usual, PIECES), min_size=10, max_size=10))
+    read_singly([message(text) for text in [usual] * 30 + odd + [usual] * 30])
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        lambda n, t: {"meta": {"ts": t}, "data": {"tag": f"s{n % 5}", "value": n / 7}},
+        lambda n, t: {"deviceId": f"d{n % 5}", "ts": t, "seq": n, "data": {"a": n, "b": {"c": n % 2 == 0}}},
+        lambda n, t: {
+            "time": t,
+            "a": n / 7,
+            "b": str(n),
+            "state": "run",
+            "quality": ["good", "bad"][n % 9 == 4],
+        },
+        lambda n, t: {"a": {"v": n, "t": t, "q": n % 9 != 4}, "b": {"v": 1.5, "t": t + 5, "q": True}},
+        lambda n, t: {"id": n % 5, "value": n / 7},
+    ],
+)
+@pytest.mark.parametrize("device_paths", [(), ("@key",)])
+def test_json_of_any_fixed_layout_is_read_in_bulk(layout, device_paths):
+    messages = [message(layout(n, MS + n), f"k{n % 3}", MS) for n in range(50)]
+    assert read_singly(messages, device_paths=device_paths) == 0
+
+
+SCALARS = [
+    0,
+    7,
+    192,
+    1.5,
+    S,
+    MS,
+    True,
+    False,
+    None,
+    "",
+    "a",
+    "2.5",
+    "bad",
+    "Good",
+    ISO,
+    "08:00:00",
+    '{"x":1}',
+]
+FIELDS = "sensor name id device time ts t date timestamp_ms value v V quality status q unit seq a a_id data"
+
+
+@given(st.data())
+def test_json_with_any_fields_reads_as_it_does_alone(data):
+    scalar, keys = st.sampled_from(SCALARS), st.sampled_from(FIELDS.split())
+    usual = {"ts": MS, "value": 1.5} | data.draw(st.dictionaries(keys, scalar, max_size=4))
+    changes = st.dictionaries(st.sampled_from(list(usual)), scalar, max_size=2)
+    odd = [usual | change for change in data.draw(st.lists(changes, min_size=12, max_size=12))]
+    wrap = data.draw(st.sampled_from([dict, lambda node: {"oven": node, "time": ISO}]))
+    key = st.sampled_from([None, "k", "umh.v1.a"])
+    same = [message(wrap(usual), data.draw(key), MS)] * 30
+    read_singly(same + [message(wrap(node), data.draw(key), MS) for node in odd] + same)
 
 
 def birth(*datatypes, time=MS):

@@ -7,7 +7,7 @@ an array, `Entries` for an object with any keys, and a `Leaf` for a value.
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, TypeAlias, cast
 
 import msgspec
 import numpy as np
@@ -15,10 +15,10 @@ import numpy as np
 from shiftwatch.detectors.arrays import Array, Bools, Ints
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk import json_scanner as scanner
-from shiftwatch.topics.formats.bulk.layout import Keys
-from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, new_slots
+from shiftwatch.topics.formats.bulk.tokens import new_slots, token_at
 from shiftwatch.topics.formats.decoder import Message
 
+Keys: TypeAlias = tuple[str, ...]  # the way to a field, through the objects around it
 ITEM, KEY = "[]", "{}"  # in a path: the items of an array or the values of `Entries`, and the latter's keys
 _PADDING = bytes(16)
 _JOINED_AT_ONCE = 500  # `join` goes over them three times, and finds so few in the cache
@@ -31,13 +31,14 @@ class _NoMessage:
 
 class Leaf(NamedTuple):
     kind: int  # of the scanner
-    type: Any  # that a value must have
+    type: Any  # that a value must have. With None it stays a span, which its taker must check.
 
 
 class Entries(NamedTuple):
     values: Leaf
 
 
+BYTES = Leaf(scanner.TOKEN, None)
 TEXT = Leaf(scanner.TOKEN, str)
 NAME = Leaf(scanner.TOKEN, Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_CHARS)])
 WHOLE_NUMBER = Leaf(scanner.INTEGER, Annotated[int, msgspec.Meta(ge=-(2**63) + 1, le=2**63 - 1)])
@@ -59,16 +60,18 @@ class Column:
     plain_numbers: Array
     codes: Ints
     tokens: list[Any]
+    spans: Ints  # of the tokens
 
     def each(self, function: Callable[[Any], Any], dtype: type, for_numbers: object = 0) -> Array:
         """For each row, what the function makes of its token."""
         return np.array([*map(function, self.tokens), for_numbers], dtype)[self.codes]
 
-    def numbers(self, convert: Callable[[Any], Any] = lambda token: token) -> Array:
+    def numbers(self, convert: Callable[[Any], Any] | None = None) -> Array:
         """None becomes NaN."""
         if not self.tokens:
             return self.plain_numbers
-        converted = self.each(convert, self.plain_numbers.dtype.type)
+        tokens = map(convert, self.tokens) if convert else self.tokens
+        converted = np.array([*tokens, 0], self.plain_numbers.dtype)[self.codes]
         return np.where(self.codes == scanner.NO_TOKEN, self.plain_numbers, converted)
 
 
@@ -76,6 +79,7 @@ class Column:
 class Table:
     """What the messages that fit a shape hold."""
 
+    data: Array  # their bytes
     places: Ints  # of those messages
     columns: dict[Keys, Column]  # by path. That of an array or of `Entries` has the number of its items.
 
@@ -86,7 +90,8 @@ class Table:
 
 
 class Shape:
-    def __init__(self, shape: dict[str, Any]) -> None:
+    def __init__(self, shape: dict[str, Any], scan: Callable[..., int] = scanner.scan_json) -> None:
+        self._kernel = scan
         self._paths: list[Keys] = []
         self._nodes: list[Ints] = []
         self._keys = b""
@@ -117,32 +122,32 @@ class Shape:
             np.empty((3, len(nodes), room), np.int64),
             np.frombuffer(self._keys + _PADDING, np.uint8),
         )
-        stop = scanner.scan_json(data, keys, nodes, room, cells.reshape(3, -1), new_slots(room), fits)
+        stop = self._kernel(data, keys, nodes, room, cells.reshape(3, -1), new_slots(room), fits)
         if stop != len(data) - len(_PADDING):
             return None, [
                 place for place, message in enumerate(messages) if b"\0" in (message.value() or b"")
             ]
-        table = Table(np.flatnonzero(fits), {})
+        table = Table(data, np.flatnonzero(fits), {})
         for node, (kind, rows, tokens) in enumerate(
             nodes[:, (scanner.KIND, scanner.ROWS, scanner.TOKENS)].tolist()
         ):
             numbers, codes, spans = cells[0, node, :rows], cells[1, node, :rows], cells[2, node, :tokens]
             try:
-                values = self._decoders[node](scanner.tokens_as_array(data, spans)) if tokens else []
+                decode = self._decoders.get(node)
+                values = decode(scanner.tokens_as_array(data, spans)) if tokens and decode else []
             except (msgspec.DecodeError, UnicodeDecodeError):
                 is_wrong = np.append(self._wrong_tokens(node, data, spans), False)[codes]
                 return None, self._places(table, node)[is_wrong].tolist()
             if kind != scanner.OBJECT:
                 numbers = numbers.view(np.float64) if kind == scanner.FLOAT else numbers
-                table.columns[self._paths[node]] = Column(numbers, codes, values)
+                table.columns[self._paths[node]] = Column(numbers, codes, values, spans)
         return table, []
 
     def _wrong_tokens(self, node: int, data: Array, spans: Ints) -> Bools:
         wrong = np.zeros(len(spans), np.bool_)
         for code, span in enumerate(spans.tolist()):
-            start, length = divmod(span, 1 << LENGTH_BITS)
             try:
-                self._decoders[node](b"[%b]" % data[start : start + length].tobytes())
+                self._decoders[node](b"[%b]" % token_at(data, span))
             except (msgspec.DecodeError, UnicodeDecodeError):
                 wrong[code] = True
         return wrong
@@ -162,10 +167,11 @@ class Shape:
         node[scanner.PARENT] = parent
         if isinstance(shape, Leaf):
             node[scanner.KIND] = shape.kind
-            self._decoders[number] = msgspec.json.Decoder(list[shape.type]).decode
+            if shape.type is not None:
+                self._decoders[number] = msgspec.json.Decoder(list[shape.type]).decode
         elif isinstance(shape, Entries):
             node[scanner.KIND] = scanner.MAP
-            self._add(TEXT, (*path, KEY), number)
+            self._add(BYTES, (*path, KEY), number)
             self._add(shape.values, (*path, ITEM), number)
         elif isinstance(shape, list):
             node[scanner.KIND] = scanner.ARRAY

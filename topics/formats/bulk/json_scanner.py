@@ -12,7 +12,7 @@ import numpy as np
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.compiler.vectorised import part
 from shiftwatch.detectors.arrays import Array, Ints
-from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, Word, byte_at, code_of, is_same, word_at
+from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, Word, byte_at, code_of, first_of, is_same
 from shiftwatch.topics.formats.limits import MAX_BULK_BYTES
 
 # A node's kind. An object has fixed members. A map has a node for its keys and one for its values.
@@ -25,14 +25,13 @@ FIRST_CELL, ROWS, TOKENS, _ITEMS, NEXT, FIRST, _SAVED_ROWS, _SAVED_TOKENS = rang
 FIELDS = 16
 NO_TOKEN = -1
 
-_MISFIT = -1
+MISFIT = -1
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _MINUS, _POINT, _ZERO, _SPACE = b'"\\,:-.0 '
 _OPEN_BRACE, _CLOSE_BRACE, _OPEN_BRACKET, _CLOSE_BRACKET = b"{}[]"
 _IS_BLANK = np.array([byte in b" \t\r\n" for byte in range(256)])
 _IS_BARE = np.array([bytes([byte]).isalnum() or byte in b"+-." for byte in range(256)])
 _EXACT_DIGITS = 15  # so many, divided by a power of ten, give the nearest float
 _TENS = np.array([float(10**power) for power in range(_EXACT_DIGITS + 1)])
-_EACH_BYTE = np.uint64(0x0101_0101_0101_0101)
 
 
 @kernel
@@ -46,19 +45,26 @@ def scan_json(
     """
     numbers, codes, spans, at = cells[0], cells[1], cells[2], 0
     for message in range(len(fits)):
-        for node in range(len(nodes)):
-            nodes[node, _SAVED_ROWS], nodes[node, _SAVED_TOKENS] = nodes[node, ROWS], nodes[node, TOKENS]
+        begin_message(nodes)
         stop = _scan_message(data, at, keys, nodes, room, numbers, codes, spans, slots)
-        fits[message] = at < stop <= at + MAX_BULK_BYTES and not byte_at(data, stop)
-        if fits[message]:
-            at = stop
-        else:
-            for node in range(len(nodes)):
-                nodes[node, ROWS], nodes[node, TOKENS] = nodes[node, _SAVED_ROWS], nodes[node, _SAVED_TOKENS]
-            while byte_at(data, at):
-                at += 1
-        at += 1
+        fits[message], at = end_message(data, at, stop, nodes)
     return at
+
+
+@part
+def begin_message(nodes: Ints) -> None:
+    for node in range(len(nodes)):
+        nodes[node, _SAVED_ROWS], nodes[node, _SAVED_TOKENS] = nodes[node, ROWS], nodes[node, TOKENS]
+
+
+@part
+def end_message(data: Array, start: int, stop: int, nodes: Ints) -> tuple[bool, int]:
+    """Whether it fits, and where the next one starts. One that does not fit leaves no cell."""
+    if start < stop <= start + MAX_BULK_BYTES and not byte_at(data, stop):
+        return True, stop + 1
+    for node in range(len(nodes)):
+        nodes[node, ROWS], nodes[node, TOKENS] = nodes[node, _SAVED_ROWS], nodes[node, _SAVED_TOKENS]
+    return False, first_of(data, start, 0, 0) + 1
 
 
 @kernel
@@ -93,37 +99,37 @@ def _scan_message(
     """Each turn reads the start of one node's value, and finds the node of the next."""
     node = np.uint64(0)
     while True:
-        at, kind, row = _after_blanks(data, at), nodes[node, KIND], nodes[node, ROWS]
+        at, kind, row = after_blanks(data, at), nodes[node, KIND], nodes[node, ROWS]
         if row == room:
-            return _MISFIT
+            return MISFIT
         nodes[node, ROWS] = row + 1
         if kind >= OBJECT:
             opener = _OPEN_BRACKET if kind == ARRAY else _OPEN_BRACE
             if byte_at(data, at) != opener:
-                return _MISFIT
+                return MISFIT
             holder, hint, nodes[node, _ITEMS] = node, FIRST, 0
         else:
-            cell, stop = np.uint64(nodes[node, FIRST_CELL] + row), _MISFIT
+            cell, stop = np.uint64(nodes[node, FIRST_CELL] + row), MISFIT
             if kind != TOKEN:
-                numbers[cell], stop = _number_at(data, at, kind)
+                numbers[cell], stop = number_at(data, at, kind, 0)
                 codes[cell] = NO_TOKEN
-            if stop == _MISFIT:
-                stop = _token_end(data, at)
+            if stop == MISFIT:
+                stop = token_end(data, at)
                 if not at < stop < at + MAX_BULK_BYTES:
-                    return _MISFIT
+                    return MISFIT
                 known = nodes[node, TOKENS]
                 code = code_of(data, at, stop, spans, nodes[node, FIRST_CELL], known, slots)
                 codes[cell], nodes[node, TOKENS] = code, max(known, code + 1)
-            at, holder, hint = _after_blanks(data, stop), np.uint64(nodes[node, PARENT]), NEXT
+            at, holder, hint = after_blanks(data, stop), np.uint64(nodes[node, PARENT]), NEXT
             if nodes[holder, KIND] == MAP and node == holder + np.uint64(1):
                 if byte_at(data, at) != _COLON:
-                    return _MISFIT
+                    return MISFIT
                 at, node = at + 1, node + np.uint64(1)
                 continue
             while byte_at(data, at) != _COMMA:
                 if not _close(byte_at(data, at), nodes, holder, numbers):
-                    return _MISFIT
-                at = _after_blanks(data, at + 1)
+                    return MISFIT
+                at = after_blanks(data, at + 1)
                 if not holder:
                     return at
                 node, holder = holder, np.uint64(nodes[holder, PARENT])
@@ -131,14 +137,14 @@ def _scan_message(
         if nodes[holder, KIND] != OBJECT:
             at, node = at + 1, holder + np.uint64(1)
             continue
-        at = _after_blanks(data, at + 1)
+        at = after_blanks(data, at + 1)
         member = _member_at(data, at, keys, nodes, np.uint64(nodes[node, hint]))
         if not member or nodes[member, ROWS] == nodes[holder, ROWS]:  # it is unknown, or has come before
-            return _MISFIT
+            return MISFIT
         nodes[node, hint] = member
-        at, node = _after_blanks(data, at + nodes[member, KEY_LENGTH]), member
+        at, node = after_blanks(data, at + nodes[member, KEY_LENGTH]), member
         if byte_at(data, at) != _COLON:
-            return _MISFIT
+            return MISFIT
         at += 1
 
 
@@ -164,29 +170,30 @@ def _member_at(data: Array, at: int, keys: Array, nodes: Ints, likeliest: Word) 
 
 
 @part
-def _after_blanks(data: Array, at: int) -> int:
+def after_blanks(data: Array, at: int) -> int:
     while byte_at(data, at) <= _SPACE and _IS_BLANK[byte_at(data, at)]:
         at += 1
     return at
 
 
 @part
-def _number_at(data: Array, start: int, kind: int) -> tuple[int, int]:
-    """The number, and the place after it or _MISFIT."""
+def number_at(data: Array, start: int, kind: int, suffix: int) -> tuple[int, int]:
+    """The number, and the place after it or MISFIT. `suffix` is a letter that may end it, or 0."""
     is_negative = byte_at(data, start) == _MINUS
     first = start + is_negative
     number, at = _digits_at(data, first, np.uint64(0))
     whole, decimals = at - first, 0
     if not whole or (whole > 1 and byte_at(data, first) == _ZERO):
-        return 0, _MISFIT
+        return 0, MISFIT
     if kind == FLOAT and byte_at(data, at) == _POINT:
         number, stop = _digits_at(data, at + 1, number)
         decimals = stop - at - 1
         at = stop if decimals else at
     signed = int(np.int64(number))
+    at += suffix != 0 and byte_at(data, at) == suffix
     most = _EXACT_DIGITS if kind == FLOAT else 19
     if whole + decimals > most or signed < is_negative or _IS_BARE[byte_at(data, at)]:
-        return 0, _MISFIT
+        return 0, MISFIT
     signed = -signed if is_negative else signed
     if kind == FLOAT:
         signed = int(np.float64(signed / _TENS[decimals]).view(np.int64))
@@ -202,44 +209,26 @@ def _digits_at(data: Array, at: int, number: Word) -> tuple[Word, int]:
 
 
 @part
-def _token_end(data: Array, at: int) -> int:
+def token_end(data: Array, at: int) -> int:
     """Of a text, a bare word or an object of those. Anything else ends where it starts, or before."""
     if byte_at(data, at) == _QUOTE:
-        return _text_end(data, at)
+        return text_end(data, at)
     if byte_at(data, at) != _OPEN_BRACE:
         while _IS_BARE[byte_at(data, at)]:
             at += 1
         return at
     at += 1
-    while at != _MISFIT and byte_at(data, at) != _CLOSE_BRACE:
+    while at != MISFIT and byte_at(data, at) != _CLOSE_BRACE:
         byte = byte_at(data, at)
         if byte == 0 or byte | 32 == _OPEN_BRACE:  # or a bracket
-            return _MISFIT
-        at = _text_end(data, at) if byte == _QUOTE else at + 1
+            return MISFIT
+        at = text_end(data, at) if byte == _QUOTE else at + 1
     return at + 1
 
 
 @part
-def _text_end(data: Array, at: int) -> int:
-    """It looks at 8 bytes at a time for a quote, a backslash or the end of the message."""
-    at += 1
-    while True:
-        word = word_at(data, at, 8)
-        found = _zeros_in(word) | _zeros_in(word ^ _EACH_BYTE * np.uint64(_QUOTE))
-        found |= _zeros_in(word ^ _EACH_BYTE * np.uint64(_BACKSLASH))
-        if not found:
-            at += 8
-            continue
-        lowest = (found & ~found + np.uint64(1)) >> np.uint64(7)
-        at += int(np.int64(lowest * np.uint64(0x0001_0203_0405_0607) >> np.uint64(56)))
-        if byte_at(data, at) == _QUOTE:
-            return at + 1
-        if not (byte_at(data, at) and byte_at(data, at + 1)):
-            return _MISFIT
-        at += 2
-
-
-@part
-def _zeros_in(word: Word) -> Word:
-    """The top bit of the first byte that is zero, and perhaps of later ones."""
-    return word - _EACH_BYTE & ~word & _EACH_BYTE << np.uint64(7)
+def text_end(data: Array, at: int) -> int:
+    at = first_of(data, at + 1, _QUOTE, _BACKSLASH)
+    while byte_at(data, at) == _BACKSLASH and byte_at(data, at + 1):
+        at = first_of(data, at + 2, _QUOTE, _BACKSLASH)
+    return at + 1 if byte_at(data, at) == _QUOTE else MISFIT

@@ -1,6 +1,7 @@
 """Columns of times, converted as `TimeReader` converts each. NO_TIME marks those that are left to it."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _UNITS_NS = np.array([*(unit_ns for _, unit_ns in UNITS_BY_SIZE), 1])
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:?\d\d)?", re.ASCII)
 _MINUTE_CHARS = len("2026-02-01T08:00")
 _MOST_SHAPES = 12
+_FEW_TEXTS = 64  # are quicker parsed one by one
 
 
 def from_ints(numbers: Ints, unit_ns: int | None) -> Ints:
@@ -47,6 +49,14 @@ def _units_ns(numbers: Array, unit_ns: int | None) -> Ints:
     if unit_ns:
         return np.full(len(numbers), unit_ns)
     return _UNITS_NS[np.searchsorted(_BOUNDS, np.abs(numbers), side="right")]
+
+
+def from_texts(texts: list[str], stamps: TimeReader) -> Ints:
+    times_us = from_iso(texts, stamps) if len(texts) > _FEW_TEXTS else np.full(len(texts), NO_TIME)
+    for code in np.flatnonzero(times_us == NO_TIME).tolist():
+        with suppress(Malformed):
+            times_us[code] = stamps.time_us(texts[code], None)
+    return times_us
 
 
 def from_iso(texts: list[str], stamps: TimeReader) -> Ints:

@@ -13,8 +13,8 @@ import numpy as np
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
 from shiftwatch.topics.formats.bulk.json_columns import ITEM, NAME, WHOLE_NUMBER, Shape, number_or, one_of
 from shiftwatch.topics.formats.bulk.times import NO_TIME, from_ints
-from shiftwatch.topics.formats.decoder import Message
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.decoder import Message, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.numbers import number_in, numbers_under, reading_in
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped

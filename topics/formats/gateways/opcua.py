@@ -11,8 +11,9 @@ from functools import partial
 from typing import Any
 
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
+from shiftwatch.topics.formats.decoder import Reading
 from shiftwatch.topics.formats.field_roles import roles_of
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.gateways.opcua_heartbeats import Heartbeats
 from shiftwatch.topics.formats.limits import check_name_length
 from shiftwatch.topics.formats.numbers import numbers_under

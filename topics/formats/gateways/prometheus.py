@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.decoder import Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.influx.series import tag_suffix
 from shiftwatch.topics.formats.limits import check_name_length
 from shiftwatch.topics.formats.numbers import reading_in

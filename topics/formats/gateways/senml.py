@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.decoder import Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.numbers import number_in
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.values.outcomes import Malformed, quoted

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from shiftwatch.topics.formats.bulk.layout import Layout
+from shiftwatch.topics.formats.decoder import Reading
 from shiftwatch.topics.formats.field_roles import roles_of
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.limits import check_name_length
 from shiftwatch.topics.formats.numbers import numbers_under, reading_in
 from shiftwatch.topics.formats.raw_message import RawMessage, name_in_key
@@ -17,6 +17,7 @@ _TIME, _VALUE = "timestamp_ms", "value"
 
 class Umh(Format):
     is_fixed_json = True
+    has_layouts = True
     marks = (_TIME,)
 
     def claims(self, raw: RawMessage) -> bool:
@@ -42,12 +43,6 @@ class Umh(Format):
                 elif key != _TIME:
                     for tag, member in numbers_under(name if key == _VALUE else f"{name}.{key}", value):
                         yield tag, time_us, member
-
-    def layout(self, raw: RawMessage) -> Layout | None:
-        document = raw.document
-        if self.topic.startswith(_PREFIX) or type(document) is not dict or document.keys() != {_TIME, _VALUE}:
-            return None
-        return Layout((((_TIME,), int), ((_VALUE,), float)), (_VALUE,), (_TIME,), MILLISECOND_NS)
 
     def _name(self, key: str | None) -> str:
         """UMH Classic splits a long topic into Kafka's topic and the key."""

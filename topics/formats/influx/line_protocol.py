@@ -1,13 +1,18 @@
 """InfluxDB's line protocol: `measurement,tag=value field=1.5,count=3i 1700000000000000000`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
-from shiftwatch.topics.formats.format import Format, Reading
-from shiftwatch.topics.formats.influx.series import QUALITY, point_readings, tag_suffix
-from shiftwatch.topics.formats.limits import REMEMBERED_NAMES, check_name, check_name_length
+from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
+from shiftwatch.topics.formats.bulk.json_columns import Shape
+from shiftwatch.topics.formats.bulk.times import from_ints
+from shiftwatch.topics.formats.decoder import Message, Reading
+from shiftwatch.topics.formats.format import Format
+from shiftwatch.topics.formats.influx.line_scanner import scan_lines
+from shiftwatch.topics.formats.influx.points import BATCH, readings_in, stamps_in
+from shiftwatch.topics.formats.influx.series import point_readings, tag_suffix
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
 
@@ -23,18 +28,16 @@ _END = re.compile(r"(?: ++(-?\d{1,20}+))?+[ \t\r]*+(?:\n|\Z)", re.ASCII)
 _GAP = re.compile(r"(?:[ \t\r\n]++|#[^\n]*+)*+")
 _FLOAT = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|[-+]?(?i:nan|inf|infinity)", re.ASCII)
 _INTEGER = re.compile(r"[-+]?\d{1,19}i|\d{1,20}u", re.ASCII)
-_PLAIN_KEY = re.compile(r"[^\\]+")
-_is_usual_number = re.compile(rb"-?\d{1,19}+(?:i|(?:\.\d++)?+(?:e[-+]\d++)?+)").fullmatch
 _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0)
 _BOOLEANS |= dict.fromkeys(("f", "F", "false", "False", "FALSE"), 0.0)
 _LOOKS_LIKE = re.compile(
     rb'(?:\xef\xbb\xbf)?(?:\s++|#[^\n]*+)*+(?=[^\0-\x20"{\[])(?:[^\\ \n]++|\\ ?+)++ [^=\n]++='
 )
+_LINES = Shape(BATCH, scan_lines)
 
 
 class InfluxLines(Format):
     marks = ()
-    _last_time = (b"0", 0)  # a timestamp, and what it stands for
 
     def claims(self, raw: RawMessage) -> bool:
         return raw.document is None and _LOOKS_LIKE.match(raw.payload) is not None
@@ -63,43 +66,13 @@ class InfluxLines(Format):
             yield from point_readings(*_parse_series(series[1]), fields, time_us, self)
             at = _after_gap(text, end.end())
 
-    def shortcut(self, payload: bytes) -> list[Reading] | None:
-        if self.settings.schema or self.settings.schema_registry:
-            return None  # Avro has the first claim
-        readings: list[Reading] = []
-        last_stamp, time_us = self._last_time
-        try:
-            for line in payload.removesuffix(b"\n").split(b"\n"):
-                series, fields, stamp = line.rsplit(b" ", 2)
-                if stamp != last_stamp:
-                    if not (stamp.isdigit() and len(stamp) < 20):
-                        return None
-                    self._last_time = last_stamp, time_us = stamp, self.time_reader.time_us(int(stamp), None)
-                named = {}
-                for field in fields.split(b","):
-                    key, _, number = field.partition(b"=")
-                    if not _is_usual_number(number):
-                        return None
-                    named[_sensor(series, key)] = float(number.rstrip(b"i"))
-                for sensor, value in named.items():
-                    readings.append((sensor, time_us, value))
-        except (ValueError, Malformed):
-            return None
-        return readings
+    def bulk_reader(self, raw: RawMessage) -> BulkRead | None:
+        is_avro_first = self.settings.schema or self.settings.schema_registry
+        return None if is_avro_first else self._read_in_bulk
 
-
-@lru_cache(maxsize=REMEMBERED_NAMES)
-def _sensor(series_bytes: bytes, key: bytes) -> str:
-    """Raises for a series that is left to `read`, so that none is remembered that is large."""
-    series, field = series_bytes.decode(), key.decode()
-    check_name_length(series)
-    is_plain = series[:1].isalnum() and series.isprintable() and _PLAIN_KEY.fullmatch(field)
-    if not (is_plain and _SERIES.fullmatch(f"{series} ")) or series.endswith(" ") or QUALITY in series:
-        raise ValueError
-    measurement, suffix, _ = _parse_series(series)
-    sensor = f"{measurement}.{field}{suffix}"
-    check_name(sensor)
-    return sensor
+    def _read_in_bulk(self, messages: Sequence[Message]) -> Columns:
+        table = _LINES.read(messages)
+        return readings_in(table, from_ints(stamps_in(table), None), self, is_json=False)
 
 
 @lru_cache(maxsize=2**14)

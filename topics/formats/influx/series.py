@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.decoder import Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.limits import check_name_length
 from shiftwatch.topics.formats.numbers import number_in
 from shiftwatch.topics.values.quality import Convention, QualityJudge

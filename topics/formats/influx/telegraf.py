@@ -5,44 +5,22 @@ Scripts also send the points of InfluxDB's clients, which say "measurement" for 
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from shiftwatch.detectors.arrays import Ints
-from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
-from shiftwatch.topics.formats.bulk.json_columns import (
-    ITEM,
-    KEY,
-    NAME,
-    WHOLE_NUMBER,
-    Entries,
-    Shape,
-    Table,
-    number_or,
-    one_of,
-)
-from shiftwatch.topics.formats.bulk.json_scanner import NO_TOKEN
-from shiftwatch.topics.formats.bulk.layout import Keys
+from shiftwatch.topics.formats.bulk.json_columns import Shape, Table
 from shiftwatch.topics.formats.bulk.times import NO_TIME, from_ints
-from shiftwatch.topics.formats.bulk.tokens import codes_of, pair_codes, repeats_within
-from shiftwatch.topics.formats.decoder import Message
-from shiftwatch.topics.formats.format import Format, Reading
-from shiftwatch.topics.formats.influx.series import QUALITY, is_good_point, point_readings, tag_suffix
-from shiftwatch.topics.formats.limits import REMEMBERED_NAMES
+from shiftwatch.topics.formats.decoder import Message, Reading
+from shiftwatch.topics.formats.format import Format
+from shiftwatch.topics.formats.influx.points import BATCH, POINT, readings_in, stamps_in
+from shiftwatch.topics.formats.influx.series import point_readings, tag_suffix
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped
 
-_METRIC = {
-    "fields": Entries(number_or(bool | str | None)),
-    "name": NAME,
-    "tags": one_of(msgspec.Raw),
-    "timestamp": WHOLE_NUMBER,
-}
-_ONE_METRIC, _BATCH = Shape(_METRIC), Shape({"metrics": [_METRIC]})
+_ONE_METRIC, _BATCH = Shape(POINT), Shape(BATCH)
 
 
 class Telegraf(Format):
@@ -77,61 +55,18 @@ class Telegraf(Format):
 
     def bulk_reader(self, raw: RawMessage) -> BulkRead | None:
         keys = raw.first_object.keys()
-        return (
-            self._read_batches
-            if keys == {"metrics"}
-            else self._read_metrics
-            if keys == _METRIC.keys()
-            else None
-        )
+        if keys == BATCH.keys():
+            return self._read_batches
+        return self._read_metrics if keys == POINT.keys() else None
 
     def _read_metrics(self, messages: Sequence[Message]) -> Columns:
-        table = _ONE_METRIC.read(messages)
-        return self._readings_in(table, (), table.places)
+        return self._readings_in(_ONE_METRIC.read(messages))
 
     def _read_batches(self, messages: Sequence[Message]) -> Columns:
-        table = _BATCH.read(messages)
-        return self._readings_in(table, ("metrics", ITEM), table.places[table.holders(("metrics",))])
+        return self._readings_in(_BATCH.read(messages))
 
-    def _readings_in(self, table: Table, path: Keys, places: Ints) -> Columns:
-        """`places` has the message of each metric."""
-        fields, values = (table.columns[*path, "fields", key] for key in (KEY, ITEM))
-        metrics = table.holders((*path, "fields"))
-        names, codes = self._names(table, path, metrics)
-        times_us = self._times(table.columns[*path, "timestamp"].numbers())[metrics]
-        numbers = values.numbers(lambda value: None if type(value) is str else value)
-        if QUALITY in fields.tokens:
-            rows = np.flatnonzero(fields.each(QUALITY.__eq__, np.bool_) & (values.codes != NO_TOKEN))
-            bad = [
-                c for c in np.unique(values.codes[rows]) if not is_good_point(values.tokens[c], self.judge)
-            ]
-            if bad:
-                numbers[np.isin(metrics, metrics[rows[np.isin(values.codes[rows], bad)]])] = np.nan
-        columns = Columns(names, codes, times_us, numbers, places[metrics])
-        doubtful = (times_us == NO_TIME) | repeats_within(metrics, codes_of(fields.tokens)[1][fields.codes])
-        if not all(names):
-            doubtful |= np.array([not name for name in names])[codes]
-        is_reading = values.each(lambda value: type(value) is not str, np.bool_, True)
-        return columns.only(columns.without_messages_of(doubtful) & is_reading)
-
-    def _names(self, table: Table, path: Keys, metrics: Ints) -> tuple[list[str], Ints]:
-        """An empty name marks a message that needs a closer look."""
-        names, tags, fields = (table.columns[*path, *keys] for keys in (["name"], ["tags"], ["fields", KEY]))
-        codes, rows = pair_codes(pair_codes(names.codes, tags.codes)[0][metrics], fields.codes)
-        # In a large plant each name comes once in a batch, so each must cost little, with no cache.
-        wants_units = self.findings.units is not None
-        suffixes = [None if wants_units and b"unit" in t else _suffix(t) for t in map(bytes, tags.tokens)]
-        parts = (
-            ([f"{name}." for name in names.tokens], names.codes[metrics[rows]]),
-            (fields.tokens, fields.codes[rows]),
-            ([suffix or "" for suffix in suffixes], tags.codes[metrics[rows]]),
-        )
-        first, second, third = (np.array(texts, object)[chosen] for texts, chosen in parts)
-        sensors = first + second + third if any(suffixes) else first + second
-        lengths = sum(np.array(list(map(len, texts)), np.int64)[chosen] for texts, chosen in parts)
-        is_odd = np.array([suffix is None for suffix in suffixes], np.bool_)[parts[-1][1]]
-        sensors[is_odd | (lengths > MAX_NAME_CHARS)] = ""
-        return sensors.tolist(), codes
+    def _readings_in(self, table: Table) -> Columns:
+        return readings_in(table, self._times(stamps_in(table)), self, is_json=True)
 
     def _times(self, stamps: Ints) -> Ints:
         if not len(stamps):
@@ -146,20 +81,6 @@ class Telegraf(Format):
             with suppress(Malformed):
                 times_us[code] = self.time_reader.time_us(stamp, None, _odd_unit_ns(stamp))
         return times_us[codes]
-
-
-def _suffix(tags_json: bytes) -> str | None:
-    """None for tags that are left to `read`."""
-    return _remembered_suffix(tags_json) if len(tags_json) < MAX_NAME_CHARS else None
-
-
-@lru_cache(maxsize=REMEMBERED_NAMES)
-def _remembered_suffix(tags_json: bytes) -> str | None:
-    try:
-        tags = msgspec.json.decode(tags_json, type=dict[str, str])
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        return None
-    return None if QUALITY in tags else tag_suffix(tags)
 
 
 def _odd_unit_ns(stamp: object) -> int | None:

@@ -9,32 +9,27 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from shiftwatch.topics.formats.bulk.layout import Keys, Layout, fields_in
+from shiftwatch.topics.formats.decoder import Reading
 from shiftwatch.topics.formats.field_roles import (
     convention_of_field,
-    epoch_unit_ns,
-    is_own_time,
     roles_of,
-    says_utc,
 )
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.json_text import parse_json
 from shiftwatch.topics.formats.numbers import reading_in
 from shiftwatch.topics.formats.origins import Origin, labels_in, outer_origins, shell_word
 from shiftwatch.topics.formats.paths import ABSENT, JsonPath, parse_path
 from shiftwatch.topics.formats.plain_json.scope import Fixed, Scope, name_in
-from shiftwatch.topics.formats.plain_json.walk import Walker, is_one_reading
+from shiftwatch.topics.formats.plain_json.walk import Walker
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.settings import KAFKAS_TIME, FormatSettings
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
 from shiftwatch.topics.values.times import MICROSECOND_NS
 
-_LONGEST_LAYOUT_BYTES = 4_096
-
 
 class PlainJson(Format):
-    takes_paths = True
+    takes_paths = has_layouts = True
 
     def __init__(self, settings: FormatSettings, topic: str, findings: Findings) -> None:
         super().__init__(settings, topic, findings)
@@ -84,71 +79,6 @@ class PlainJson(Format):
                     scope.time_us = self._walker.time_in(root, roles_of(root), scope)[0]
             for record in found if type(found) is list else [found]:
                 yield from self._follow_paths(record, roots if record is root else (record, *roots), scope)
-
-    def layout(self, raw: RawMessage) -> Layout | None:
-        node = raw.document
-        if type(node) is not dict or len(raw.payload) > _LONGEST_LAYOUT_BYTES:
-            return None
-        fields = dict(fields_in(node))
-        if not {dict, list}.isdisjoint(fields.values()):
-            return None
-        roles = roles_of(node)
-        if not self._has_paths and (dict in map(type, node.values()) or not is_one_reading(node, roles)):
-            return None
-        if self._has_paths and (self._readings or not self._value or not (self._time or roles.time)):
-            return None
-        if roles.sensor is None and "timestamp_ms" in node and len(node) > 2 and not self._has_paths:
-            return None  # under some keys this is a UMH message, which is named otherwise
-        if any(path.text in ("@key", "@topic") for path in self._sensors):
-            return None
-        if not self._sensors and roles.senders and not (roles.sensor_is_own_name or roles.device):
-            return None  # a nested object may name the device
-
-        def keys(path: JsonPath | None, usual: str | None) -> Keys | None:
-            if path:
-                return (path.text,) if path.text in node else path.steps
-            return None if usual is None else (usual,)
-
-        value, time = (
-            keys(self._value, roles.value),
-            None if self._takes_kafkas_time else keys(self._time, roles.time),
-        )
-        if (
-            time
-            and not self._time
-            and fields.get(time) is not str
-            and any(map(is_own_time, roles.other_times))
-        ):
-            return None  # the number may be a counter
-        quality = keys(self._quality, roles.quality)
-        names = [keys(path, None) for path in self._sensors]
-        sensor = tuple(filter(None, names or (keys(None, roles.device), keys(None, roles.sensor))))
-        parts = [part for part in (value, time, quality, *sensor) if part]
-        if value is None or len(fields.keys() & parts) < len(parts):
-            return None
-        time_key = self._time.steps[-1] if self._time else roles.time or ""
-        if self.settings.timezone and says_utc(time_key):
-            return None
-        unit_ns = epoch_unit_ns(time_key)
-        if self._quality and quality and quality[-1] != self._quality.steps[-1]:
-            return None  # a key with dots in it, whose end says what kind of code it holds
-        unit = (roles.unit,) if roles.unit and (roles.unit,) in fields else None
-        status = (roles.status,) if roles.status and not self._quality else None
-        if status and fields.get(status) is not str:
-            status = None
-        is_stated = bool(self._time or unit_ns)
-        return Layout(
-            tuple(fields.items()),
-            value,
-            time,
-            unit_ns,
-            sensor,
-            self.topic or None,
-            quality,
-            unit,
-            status,
-            is_stated,
-        )
 
     def around(self, raw: RawMessage) -> Iterable[dict[str, Any]]:
         return self._walker.around

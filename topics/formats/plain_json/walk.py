@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+from shiftwatch.topics.formats.decoder import Reading
 from shiftwatch.topics.formats.field_roles import (
     Roles,
     convention_of_field,
@@ -21,7 +22,6 @@ from shiftwatch.topics.formats.field_roles import (
     says_utc,
     word_of,
 )
-from shiftwatch.topics.formats.format import Reading
 from shiftwatch.topics.formats.numbers import number_in, reading_in
 from shiftwatch.topics.formats.origins import NO_DEVICE
 from shiftwatch.topics.formats.plain_json.reshape import is_timed_pair, rows_in, without_wrappers

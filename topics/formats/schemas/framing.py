@@ -27,6 +27,7 @@ _CONTAINER = b"Obj\x01"
 
 class SchemaFramed(PlainJson):
     marks = ()
+    has_layouts = False
 
     def __init__(self, settings: FormatSettings, topic: str, findings: Findings) -> None:
         super().__init__(settings, topic, findings)
@@ -54,9 +55,6 @@ class SchemaFramed(PlainJson):
         inner = raw.holding(self._record(raw))
         inner.is_typed = True
         return inner
-
-    def layout(self, raw: RawMessage) -> None:
-        return None
 
     def _record(self, raw: RawMessage) -> Any:
         payload = raw.payload

@@ -10,8 +10,8 @@ from typing import Any
 
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
-from shiftwatch.topics.formats.decoder import Message
-from shiftwatch.topics.formats.format import Format, Reading
+from shiftwatch.topics.formats.decoder import Message, Reading
+from shiftwatch.topics.formats.format import Format
 from shiftwatch.topics.formats.limits import MAX_NESTING, check_name, check_name_length
 from shiftwatch.topics.formats.origins import Origin
 from shiftwatch.topics.formats.raw_message import RawMessage, name_in_key, unpack
