@@ -138,7 +138,10 @@ class Options(Table, frozen=True, kw_only=True):
     quality_path: Annotated[str | None, _about("Where a reading has its quality code.", "q")] = None
     good_quality: Annotated[list[str] | None, _about("Quality codes that mean good.", ["192"])] = None
     full_names: Annotated[bool | None, _about("Put the node or publisher before each name.", True)] = None
-    node_ids: Annotated[bool | None, _about("Name OPC UA sensors by their node ids.", True)] = None
+    node_ids: Annotated[
+        bool | None,
+        _about("Name OPC UA samples by only their node ids, or if false by only their display names.", True),
+    ] = None
 
 
 class PlantKeys(Options, frozen=True, kw_only=True):

@@ -2,7 +2,7 @@
 
 import threading
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +19,7 @@ from shiftwatch.pipeline.cli.groups import arguments_of, filled
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
 from shiftwatch.pipeline.cli.learning_flags import LearningFlags
 from shiftwatch.pipeline.cli.plant_flags import PlantFileFlag
-from shiftwatch.pipeline.cli.reading_flags import FlagsOnlyFlag, fitted_options
+from shiftwatch.pipeline.cli.reading_flags import DayFirstFlag, FlagsOnlyFlag, fitted_options
 from shiftwatch.pipeline.cli.score_flags import ScoreFlags
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ class SourceFlags:
             help="The zone of times that name none. Default: the model's, or else UTC.",
         ),
     ] = None
+    day_first: DayFirstFlag = field(default=None, metadata={"off": "--month-first"})
     flags_only: FlagsOnlyFlag = False
 
 
@@ -80,7 +81,7 @@ def ingest(
         raise InputError(
             "Name the plant's topics with --topic TOPIC, or with a pattern: --topic '^plant\\..*'."
         )
-    settings, access = formats.settings(source.timezone), metrics.access()
+    settings, access = formats.settings(source.timezone, source.day_first), metrics.access()
     with stage("ingest", kafka, logs) as (deployment, stop):
         subscription = Subscription([*source.topic, *(more or ())], deployment.topics)
         if not has_model("ingest", deployment, stop, metrics, access):
@@ -201,7 +202,8 @@ def _as_fitted(deployment: "Deployment", source: SourceFlags, formats: FormatFla
     model = deployment.model(deployment.plan.epochs[-1].model)
     if sentence := fitted_options(model, source, formats):
         logging.info("%s", sentence)
-    return filled(formats, model.options).settings(filled(source, model.options).timezone)
+    source = filled(source, model.options)
+    return filled(formats, model.options).settings(source.timezone, source.day_first)
 
 
 def _run_global(

@@ -13,7 +13,7 @@ from shiftwatch.pipeline.cli.format_flags import FormatFlags
 from shiftwatch.pipeline.cli.groups import arguments_of, filled, given_flags
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
 from shiftwatch.pipeline.cli.plant_flags import PlantFileFlag, PlantFlags
-from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags
+from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags, typed_flags
 from shiftwatch.pipeline.cli.scheme_flags import OutliersFlag, SchemeFlags
 from shiftwatch.wording import counted, listed, plain
 
@@ -103,13 +103,15 @@ def fit(
     )
     plant = plant_for_update(plant, old, plain(str(update))) if old else plant
     options = {name: value for name, value in plant.options.items() if name != "topic" or not recordings}
+    # Flags for messages are kept for `run`, and of several files each may need flags of its own.
+    typed = typed_flags(reading) if len(recordings or ()) < 2 else frozenset()
     topics, reading, formats = filled(topics, options), filled(reading, options), filled(formats, options)
     if bool(recordings) == bool(topics.topic):
         raise InputError(
             "Name recordings or a --topic, one of the two: shiftwatch fit normal.csv -o plant.model"
         )
     check_outputs({"--output": output, "--report": report}, filter(None, [*(recordings or ()), plant_file]))
-    settings, read = scheme_settings(plant), reading.options(formats)
+    settings, read = scheme_settings(plant), reading.options(formats, typed)
     check_times(plant)  # so that a slip shows before a long read
     span_us = topics.span_us(reading.timezone) if recordings else None
     exclusions = [exclusion_given(text, reading.timezone) for text in exclude or ()]

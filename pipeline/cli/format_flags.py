@@ -1,6 +1,6 @@
 """The flags that say how messages are read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,8 +10,12 @@ if TYPE_CHECKING:
     from shiftwatch.topics.formats.settings import FormatSettings
 
 
+def variable_of(name: str) -> str:
+    return f"SHIFTWATCH_{name.upper().replace('-', '_')}"
+
+
 def _flag(name: str, metavar: str | None, text: str) -> Any:
-    variable = f"SHIFTWATCH_{name.upper().replace('-', '_')}"
+    variable = variable_of(name.partition("/")[0])
     return typer.Option(
         f"--{name}",
         metavar=metavar,
@@ -30,7 +34,7 @@ class FormatFlags:
             "format",
             "FORMAT",
             "auto (the default), json, telegraf, influx, kepware, opcua, sparkplug, umh, senml, prometheus, "
-            "sitewise or avro (which takes Protobuf from a registry too).",
+            "sitewise, collectd or avro (which takes Protobuf from a registry too).",
         ),
     ] = "auto"
     schema: Annotated[Path | None, _flag("schema", "FILE.avsc", "The schema of Avro messages.")] = None
@@ -71,10 +75,15 @@ class FormatFlags:
         ),
     ] = None
     node_ids: Annotated[
-        bool, _flag("node-ids", None, "Name OPC UA samples by their NodeId, and not their DisplayName.")
-    ] = False
+        bool | None,
+        _flag(
+            "node-ids/--display-names",
+            None,
+            "Name OPC UA samples by only their NodeId, or only their DisplayName.",
+        ),
+    ] = field(default=None, metadata={"off": "--display-names"})
 
-    def settings(self, timezone: str | None = None) -> "FormatSettings":
+    def settings(self, timezone: str | None = None, day_first: bool | None = None) -> "FormatSettings":
         """The settings, checked, so that a wrong flag stops a command before it starts any work."""
         from shiftwatch.topics.formats.settings import FormatSettings
         from shiftwatch.topics.formats.table import decoder_for
@@ -82,6 +91,7 @@ class FormatFlags:
         settings = FormatSettings(
             format=self.format.strip().lower(),
             timezone=timezone,
+            day_first=day_first,
             schema=self.schema,
             schema_registry=self.schema_registry or None,
             readings_path=self.readings_path,

@@ -56,10 +56,10 @@ def filled(group: Group, options: Mapping[str, Any]) -> Group:
 def arguments_of(*groups: Any) -> list[str]:
     """The same flags again, for a command that we start. Each field is named after its flag."""
     words = []
-    for name, value in (item for group in groups for item in vars(group).items()):
-        flag = f"--{name.replace('_', '-')}"
+    for field, value in ((f, getattr(group, f.name)) for group in groups for f in dataclasses.fields(group)):
+        flag = f"--{field.name.replace('_', '-')}"
         if isinstance(value, bool):
-            words += [flag] * value
+            words += [flag] if value else [field.metadata["off"]] if field.metadata else []
         elif value is not None:
             words += [f"{flag}={one}" for one in (value if isinstance(value, list) else [value])]
     return words

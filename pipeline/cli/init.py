@@ -10,7 +10,7 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.cli.format_flags import FormatFlags
 from shiftwatch.pipeline.cli.groups import given_flags
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
-from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags
+from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags, typed_flags
 
 _NEWEST_MESSAGES = 200_000
 
@@ -43,7 +43,10 @@ def init(
         raise InputError(
             f"{plain(str(output))} exists, and may hold your edits. Choose another with --output."
         )
-    options, newest = reading.options(formats), None if topics.since or topics.until else _NEWEST_MESSAGES
+    options, newest = (
+        reading.options(formats, typed_flags(reading)),
+        None if topics.since or topics.until else _NEWEST_MESSAGES,
+    )
     with open_recording(recording, options) if recording else topics.open(kafka, options, newest) as opened:
         text = draft_of(opened, given_flags(TopicFlags(topics.topic), reading, formats))
     output.write_text(text, encoding="utf-8")

@@ -11,7 +11,7 @@ from shiftwatch.pipeline.cli.format_flags import FormatFlags
 from shiftwatch.pipeline.cli.groups import filled
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
 from shiftwatch.pipeline.cli.plant_flags import PlantFileFlag
-from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags
+from shiftwatch.pipeline.cli.reading_flags import ReadingFlags, TopicFlags, typed_flags
 
 if TYPE_CHECKING:
     from shiftwatch.detectors.model.model import Model
@@ -57,7 +57,10 @@ def inspect(
 
         stated = load_plant(plant_file).options
         reading, formats = filled(reading, stated), filled(formats, stated)
-    options, at_most = reading.options(formats), None if every_sensor else _SENSORS_SHOWN
+    options, at_most = (
+        reading.options(formats, typed_flags(reading, formats)),
+        None if every_sensor else _SENSORS_SHOWN,
+    )
     if file is None:
         newest = None if topics.since or topics.until else _NEWEST_MESSAGES
         with topics.open(kafka, options, newest) as recording:

@@ -39,7 +39,10 @@ def learn(
 
     if not source.topic:
         raise InputError("Name the plant's topics with --topic TOPIC, as for `ingest`.")
-    flags, stated = given_flags(formats) | {"timezone": source.timezone}, load_plant(plant_file)
+    flags, stated = (
+        given_flags(formats) | {"timezone": source.timezone, "day_first": source.day_first},
+        load_plant(plant_file),
+    )
 
     def told(old: Model | None) -> tuple[Plant, ReadOptions]:
         plant = Plant.of_model(old) if old and not plant_file else stated

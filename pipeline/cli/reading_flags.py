@@ -1,5 +1,6 @@
 """The flags that say what to read, and settle what a recording leaves open."""
 
+import os
 import sys
 import time
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from shiftwatch.detectors.plant_file.toml_text import written
+from shiftwatch.pipeline.cli.format_flags import variable_of
 from shiftwatch.pipeline.cli.groups import filled, given_flags
 
 if TYPE_CHECKING:
@@ -30,6 +32,11 @@ def _flag(*names: str, metavar: str | None = None, envvar: str | None = None, he
     )
 
 
+DayFirstFlag = Annotated[
+    bool | None, _flag("--day-first/--month-first", help="Whether 03/04/2026 is 3 April or 4 March.")
+]
+
+
 @dataclass(frozen=True)
 class ReadingFlags:
     timezone: Annotated[
@@ -40,9 +47,7 @@ class ReadingFlags:
             help="The zone of times that name none, such as Europe/Berlin. Default: UTC.",
         ),
     ] = None
-    day_first: Annotated[
-        bool | None, _flag("--day-first/--month-first", help="Whether 03/04/2026 is 3 April or 4 March.")
-    ] = None
+    day_first: DayFirstFlag = None
     time_column: Annotated[
         list[str] | None,
         _flag(
@@ -78,7 +83,9 @@ class ReadingFlags:
     ] = None
     sheet: Annotated[str | None, _flag(metavar="NAME", help="The sheet of a workbook.")] = None
 
-    def options(self, formats: "FormatFlags | None" = None) -> "ReadOptions":
+    def options(
+        self, formats: "FormatFlags | None" = None, typed: frozenset[str] = frozenset()
+    ) -> "ReadOptions":
         from shiftwatch.pipeline.recordings.options import ReadOptions
 
         return ReadOptions(
@@ -94,6 +101,7 @@ class ReadingFlags:
             header_line=self.header_line,
             encoding=self.encoding,
             sheet=self.sheet,
+            typed=typed,
             formats=formats.settings() if formats and formats != type(formats)() else None,
         )
 
@@ -115,14 +123,20 @@ def fitted_options(model: "Model", *groups: Any) -> str | None:
     return f"Reading as the model was fitted (--flags-only does not): {', '.join(taken)}." if taken else None
 
 
+def typed_flags(*groups: Any) -> frozenset[str]:
+    """Those on the command line. A variable, a plant file or a model may speak of other sources too."""
+    return frozenset(name for name in given_flags(*groups) if variable_of(name) not in os.environ)
+
+
 def as_fitted(
     model: "Model", reading: ReadingFlags, formats: "FormatFlags", flags_only: bool
 ) -> "ReadOptions":
     """What no flag settles is read as the model's baseline was."""
+    typed = typed_flags(reading, formats)
     if not flags_only and (sentence := fitted_options(model, reading, formats)):
         print(sentence, file=sys.stderr)
         reading, formats = filled(reading, model.options), filled(formats, model.options)
-    return reading.options(formats)
+    return reading.options(formats, typed)
 
 
 @dataclass(frozen=True)
@@ -152,9 +166,11 @@ class TopicFlags:
         return TimeRange.given(self.since, self.until, time.time_ns() // 1_000, timezone)
 
     def open(self, kafka: "KafkaFlags", options: "ReadOptions", newest: int | None = None) -> "Recording":
+        from shiftwatch.pipeline.recordings.options import TABLE_FLAGS
         from shiftwatch.pipeline.recordings.plant_topics import PlantTopics
         from shiftwatch.pipeline.recordings.recording import open_topics
 
+        options.refuse(TABLE_FLAGS | {"encoding"}, "--topic gives messages")
         span, settings = self.time_range(options.timezone), options.for_messages
         return open_topics(
             PlantTopics(kafka.connection(), self.topic or (), span, settings, kafka.name, newest)
@@ -162,8 +178,10 @@ class TopicFlags:
 
     def open_baseline(self, kafka: "KafkaFlags", options: "ReadOptions") -> "Recording":
         from shiftwatch.pipeline.recordings.baseline import open_baseline_topics
+        from shiftwatch.pipeline.recordings.options import TABLE_FLAGS
         from shiftwatch.pipeline.recordings.plant_topics import PlantTopics
 
+        options.refuse(TABLE_FLAGS | {"encoding"}, "--topic gives messages")
         span, settings = self.time_range(options.timezone), options.for_messages
         return open_baseline_topics(
             PlantTopics(kafka.connection(), self.topic or (), span, settings, kafka.name)

@@ -9,6 +9,7 @@ import typer
 
 from shiftwatch.pipeline.cli.format_flags import FormatFlags
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
+from shiftwatch.pipeline.cli.reading_flags import DayFirstFlag
 
 
 def record(
@@ -35,6 +36,7 @@ def record(
             metavar="ZONE", help="The zone of times that name none, here and in messages. Default: UTC."
         ),
     ] = None,
+    day_first: DayFirstFlag = None,
 ) -> None:
     """Save a range of time from the plant's topics as a recording, for `fit` and `scan`."""
     from shiftwatch.pipeline.recordings.plant_topics import PlantTopics, read_aloud
@@ -42,7 +44,7 @@ def record(
     from shiftwatch.pipeline.recordings.writer import save_readings, writer_for
     from shiftwatch.wording import counted, plain
 
-    settings = formats.settings(timezone)
+    settings = formats.settings(timezone, day_first)
     span = TimeRange.given(since, until, time.time_ns() // 1_000, timezone)
     if str(output) != "-":
         writer_for(output)

@@ -11,7 +11,7 @@ from shiftwatch.pipeline.cli.format_flags import FormatFlags
 from shiftwatch.pipeline.cli.groups import filled, given_flags
 from shiftwatch.pipeline.cli.learning_flags import LearningFlags
 from shiftwatch.pipeline.cli.plant_flags import PlantFileFlag
-from shiftwatch.pipeline.cli.reading_flags import FlagsOnlyFlag, ReadingFlags, as_fitted
+from shiftwatch.pipeline.cli.reading_flags import FlagsOnlyFlag, ReadingFlags, as_fitted, typed_flags
 from shiftwatch.wording import counted, plain
 
 if TYPE_CHECKING:
@@ -141,7 +141,9 @@ def _backtest(
     plant = load_plant(plant_file).with_flags(given_flags(reading, formats))
     plant_settings(plant)
     check_times(plant)
-    options = filled(reading, plant.options).options(filled(formats, plant.options))
+    options = filled(reading, plant.options).options(
+        filled(formats, plant.options), typed_flags(reading, formats)
+    )
     incidents = 0
     with open_recording(recording, options) as opened, progress_bar("Learning and scanning") as show:
         backtest = Backtest(opened, plant, schedule, answers)

@@ -14,6 +14,9 @@ _CODES += [-32768.0, 32767.0, 65535.0, -(2.0**31), 2.0**31 - 1, 2.0**32 - 1, -3.
 _INPUT_WORDS = {"sp", "setpoint", "setpt", "soll", "sollwert", "target", "cmd", "command", "load"}
 _INPUT_WORDS |= {"ambient", "outdoor", "outside", "weather"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_OF_A_COMPUTER = re.compile(
+    r"cpu|load[\W_]*(?:avg|average|(?:short|mid|long)term|(?:1|5|15)m?(?:in)?\b)", re.IGNORECASE
+)
 _LEAST_READINGS = 20
 _MOST_STATES = 8
 _RISES_TO_A_RESET = 20
@@ -72,4 +75,6 @@ def guesses_of(recording: Recording) -> Guesses:
 
 def _sounds_like_an_input(name: str) -> bool:
     words = [word.lower() for word in _WORD.findall(name)]
+    if _OF_A_COMPUTER.search(name):
+        words = [word for word in words if word != "load"]
     return not _INPUT_WORDS.isdisjoint([*words, *map(str.__add__, words, words[1:])])

@@ -8,7 +8,7 @@ from itertools import chain
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings.batch import Batch, ReadReport
 from shiftwatch.pipeline.recordings.messages import dump_batches
-from shiftwatch.pipeline.recordings.options import ReadOptions
+from shiftwatch.pipeline.recordings.options import MESSAGE_FLAGS, TABLE_FLAGS, ReadOptions
 from shiftwatch.pipeline.recordings.source import ZIP, Source
 from shiftwatch.pipeline.recordings.tables.delimited import delimited_table
 from shiftwatch.pipeline.recordings.tables.labview import is_labview, labview_as_table
@@ -33,6 +33,7 @@ _REFUSED = {
     b"version https://git-lfs": "is only a Git LFS pointer. Run git lfs pull",
 }
 _CSV_START = re.compile(rb"[^\t\n{\[=,;]*[,;][^\t\n{=]*\n")
+_FOR_TEXT = MESSAGE_FLAGS | {"separator", "encoding"}
 _MARKUP = (b"<?xml", b"<!doctype", b"<html", b"<table")
 
 
@@ -45,8 +46,10 @@ def file_batches(
     if head.startswith((b"PAR1", *_WORKBOOKS)) and not head[:8].decode("latin-1").isprintable():
         with source.unpacked_path() as path, any_zone():
             if head.startswith(b"PAR1"):
+                options.refuse(_FOR_TEXT | {"sheet", "header_line"}, f"{source.place} is Parquet")
                 table = parquet_table(source, path, report)
             else:
+                options.refuse(_FOR_TEXT, f"{source.place} is a workbook")
                 table = workbook_table(source, path, options.sheet, report)
             yield from table_batches(table, conventions, options, report)
     else:
@@ -66,6 +69,7 @@ def _text_batches(
         )
     chunks, formats = chain([first], chunks), options.formats
     if is_labview(first):
+        options.refuse(MESSAGE_FLAGS | {"sheet", "separator", "header_line"}, f"{source.place} is LabVIEW's")
         report.facts["format"] = "LabVIEW measurement"
         options = replace(options, separator="\t", header_line=None)
         table = delimited_table(labview_as_table(chunks, report), source.is_large, options, report)
@@ -75,8 +79,10 @@ def _text_batches(
     # The flags may come from the environment, so a file that begins as only a CSV can is still one.
     is_asked = is_asked and not _CSV_START.match(first)
     if is_asked or (not options.separator and is_dump(first.split(b"\n", 200)[:200])):
+        options.refuse(TABLE_FLAGS, f"{source.place} holds messages")
         yield from dump_batches(chunks, options, report)
     else:
+        options.refuse(MESSAGE_FLAGS | {"sheet"}, f"{source.place} is a table in text")
         report.facts["format"] = "text table"
         table = delimited_table(chunks, source.is_large, options, report)
         yield from table_batches(table, conventions, options, report)

@@ -33,7 +33,7 @@ _TIME_ARRAYS = ("timestamps", "times")
 _OWN_NAMES = "sensor sensorid sensorname tag tagname tagpath tagid"
 _SENSORS = _ranked(
     f"{_OWN_NAMES} metric metricname signal signalname channel point pointname pointid variable parameter "
-    "measurement name nodeid item itemid path key id"
+    "fqn fullyqualifiedname measurement name nodeid item itemid path key id"
 )
 _DEVICES = _ranked("device deviceid devicename machine machineid asset assetid equipment equipmentid")
 _VALUES = _ranked("value val reading sensorvalue tagvalue v")
@@ -46,6 +46,8 @@ _BOOKKEEPING = _ranked(
     "id messageid msgid uuid seq seqno sequence sequencenumber version schema schemaversion unit units uom "
     "specversion qos retain recordnumber recordno recnbr recno rownumber seqnum fcnt fport"
 )
+# A day, a month and a year alone may be totals of energy.
+_CALENDAR = _ranked("year month day weekday dayofweek hour minute second millisecond")
 _ENVELOPES = _ranked(
     "data values payload readings measurements metrics fields sensors telemetry body after d"
 )
@@ -109,6 +111,8 @@ def _find_roles(keys: tuple[str, ...]) -> Roles:
     senders = tuple(key for key in keys if word_of(key) in _DEVICES or word_of(key) in _ABOUT_THE_SENDER)
     paging = tuple(key for key in keys if word_of(key) in PAGING_WORDS or word_of(key) in COUNTING_WORDS)
     internal = {key for key in keys if key.startswith("__")}  # as Debezium adds them to a flattened row
+    calendar = {key for key in keys if word_of(key) in _CALENDAR}
+    is_a_date = len(calendar) > 2 and not {"hour", "minute"}.isdisjoint(map(word_of, calendar))
     words = {key: word for key in keys if (word := word_of(key)) in _KNOWN}
     keys = tuple(words)
 
@@ -142,7 +146,7 @@ def _find_roles(keys: tuple[str, ...]) -> Roles:
         identifiers=identifiers,
         senders=senders,
         paging=paging,
-        not_sensors=frozenset(times | others | internal),
+        not_sensors=frozenset(times | others | internal | (calendar if is_a_date else set())),
         envelopes=frozenset(key for key in keys if words[key] in _ENVELOPES or words[key] in _VALUES),
     )
 

@@ -25,7 +25,7 @@ class Format:
         self.settings = settings
         self.findings = findings
         self.topic = topic
-        self.time_reader = TimeReader(settings.timezone, findings)
+        self.time_reader = TimeReader(settings.timezone, findings, settings.day_first)
         self.judge = QualityJudge(settings.good_qualities, findings)
 
     def claims(self, raw: RawMessage) -> bool:

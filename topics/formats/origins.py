@@ -115,7 +115,7 @@ class DevicePaths:
                     break
             if (type(found) is str and found) or (type(found) is int and abs(found) < 10**40):
                 prefix += f"{found}."
-            else:
+            elif found != "":
                 self._findings.warn(path.text, f"some messages have no name at --device-path {path.text}.")
         return prefix
 

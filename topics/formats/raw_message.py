@@ -35,6 +35,7 @@ class RawMessage:
     device = ""
     mqtt_topic = ""
     is_typed = False  # a schema has said which fields are times
+    schema_kind = ""  # such as "protobuf", of a record that a schema has explained
     is_reread = False  # it has been read before, and must leave no mark on a format's state
 
     def __init__(self, message: Message) -> None:

@@ -22,7 +22,8 @@ class FormatSettings:
     good_qualities: tuple[str, ...] = ()
     full_names: bool = False
     device_paths: tuple[str, ...] = ()
-    node_ids: bool = False
+    node_ids: bool | None = None  # False for display names alone
+    day_first: bool | None = None  # of dates such as 03/04/2026
 
     @property
     def has_paths(self) -> bool:

@@ -12,8 +12,10 @@ import numpy as np
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
+from shiftwatch.detectors.times import format_time
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns, merge
 from shiftwatch.topics.formats.bulk.layout_reader import Layouts
+from shiftwatch.topics.formats.bulk.times import are_plausible, kafkas_times
 from shiftwatch.topics.formats.decoder import Decoded, Message, Reading
 from shiftwatch.topics.formats.envelopes.unwrap import Unwrapper
 from shiftwatch.topics.formats.format import Format
@@ -21,12 +23,12 @@ from shiftwatch.topics.formats.limits import MAX_BULK_BYTES, MAX_MESSAGE_READING
 from shiftwatch.topics.formats.origins import DevicePaths, Origin
 from shiftwatch.topics.formats.paths import parse_path
 from shiftwatch.topics.formats.raw_message import RawMessage
-from shiftwatch.topics.formats.settings import FormatSettings
+from shiftwatch.topics.formats.settings import KAFKAS_TIME, FormatSettings
 from shiftwatch.topics.formats.sparkplug.births import BirthFinder, BirthsUnreadError, DatedBirth
 from shiftwatch.topics.formats.sparkplug.reader import Sparkplug
 from shiftwatch.topics.values.findings import Findings
-from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped
-from shiftwatch.topics.values.times import TimeReader
+from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
+from shiftwatch.topics.values.times import END_OF_1970_US, IN_1970, TimeReader
 
 _STATE_VERSION = 1
 _LEAST_BULK, _LEAST_BULK_BYTES = 8, 2_000  # fewer messages with fewer bytes are quicker one by one
@@ -58,13 +60,14 @@ class SourceDecoder:
         *self._claimants, self._last = formats.items()
         self._marks = frozenset(mark for format_ in formats.values() for mark in format_.marks or ())
         self._claimants_of = lru_cache(maxsize=64)(self._possible_claimants)
-        self._has_registry = bool(settings.schema_registry)
+        self._has_registry, self._has_paths = bool(settings.schema_registry), settings.has_paths
+        self._takes_kafkas_time = settings.time_path == KAFKAS_TIME
         own = (("--readings-path", settings.readings_path), ("--value-path", settings.value_path))
         self._unwrapper = Unwrapper([parse_path(text, flag) for flag, text in own if text])
         self._devices = DevicePaths(settings.device_paths, topic, findings)
         self._usual: BulkRead | None = None  # a hint for speed, with no bearing on results
         twin = cache(lambda: SourceDecoder(kinds, settings, topic, Findings()))
-        clocks = self._last[1].time_reader, TimeReader(None)
+        clocks = self._last[1].time_reader, TimeReader(None, day_first=settings.day_first)
         self._layouts = Layouts(self._read, lambda message: twin()._read(message), clocks, findings)
 
     def format_of(self, message: Message) -> str | None:
@@ -147,12 +150,13 @@ class SourceDecoder:
             if read is None or read in tried:
                 break
             tried.add(read)
-            if len(pending) == len(messages):
-                columns = read(messages)
-                parts.append(columns)
-            else:
-                columns = read(list(map(messages.__getitem__, pending.tolist())))
-                parts.append(columns._replace(places=pending[columns.places]))
+            is_whole = len(pending) == len(messages)
+            chosen = messages if is_whole else list(map(messages.__getitem__, pending.tolist()))
+            columns = read(chosen)
+            if self._takes_kafkas_time:
+                columns = columns._replace(times_us=kafkas_times(chosen)[columns.places])
+                columns = columns.only(are_plausible(columns.times_us))
+            parts.append(columns if is_whole else columns._replace(places=pending[columns.places]))
             is_left = np.ones(len(pending), np.bool_)
             is_left[columns.places] = False
             if 2 * (len(pending) - np.count_nonzero(is_left)) > len(messages):
@@ -165,6 +169,11 @@ class SourceDecoder:
             parts.append(self._read_singly(messages, pending.tolist(), failures, skips))
         merged = merge(parts)
         merged.values[np.isinf(merged.values)] = np.nan
+        if len(early := np.flatnonzero((merged.times_us >= 0) & (merged.times_us < END_OF_1970_US))):
+            sensor, time_us = merged.names[merged.codes[early[0]]], int(merged.times_us[early[0]])
+            self.findings.warn(
+                "1970", f"{quoted(sensor)} comes with the time {format_time(time_us)}. {IN_1970}"
+            )
         return Decoded(*merged, failures, skips)
 
     def state(self) -> bytes:
@@ -194,18 +203,19 @@ class SourceDecoder:
                 continue
             for inner in self._unwrapper.messages_in(content, is_first=False):
                 # A record is read as plain JSON is. Text or bytes in it may be in any format.
-                yield name, self._choose(inner)[1] if inner.payload else format_, inner
+                yield content.schema_kind, self._choose(inner)[1] if inner.payload else format_, inner
 
     def _sparkplug_in(self, message: Message) -> Iterator[tuple[Sparkplug, RawMessage]]:
         return ((one, raw) for _, one, raw in self._opened(message) if isinstance(one, Sparkplug))
 
     def _readings(self, format_: Format, raw: RawMessage) -> Iterable[Reading]:
+        readings = format_.read(raw)
+        if self._takes_kafkas_time:
+            readings = ((name, format_.time_reader.kafkas_us(raw), value) for name, _, value in readings)
         if not self._devices.paths:
-            return format_.read(raw)
+            return readings
         prefix = self._devices.prefix
-        return (
-            (prefix(raw, format_.around(raw)) + name, time, value) for name, time, value in format_.read(raw)
-        )
+        return ((prefix(raw, format_.around(raw)) + name, time, value) for name, time, value in readings)
 
     def _possible_claimants(self, keys: frozenset[str] | None) -> list[tuple[str, Format]]:
         """Of a JSON object with these marks, or of any other message."""
@@ -217,9 +227,13 @@ class SourceDecoder:
 
     def _choose(self, raw: RawMessage) -> tuple[str, Format]:
         keys = self._marks.intersection(raw.first_object) if raw.first_object else None
-        for claimant in self._claimants_of(keys):
-            if claimant[1].claims(raw):
-                return claimant
+        for name, format_ in self._claimants_of(keys):
+            if format_.claims(raw):
+                if self._has_paths and not format_.takes_paths:
+                    self.findings.warn(
+                        "paths", f"the paths that were given do not apply to {name} messages, only to JSON."
+                    )
+                return name, format_
         return self._last
 
     def _common_reader(self, messages: Sequence[Message], pending: Ints) -> BulkRead | None:
@@ -230,18 +244,20 @@ class SourceDecoder:
             if len(payload) <= MAX_BULK_BYTES:
                 sampled_bytes += len(payload)
                 with contextlib.suppress(Malformed, Skipped):
-                    raw = next(iter(self._unwrapper.messages_in(RawMessage(message))), None)
-                    if raw and raw.payload == payload and (read := self._bulk_reader(raw)):
+                    if read := self._bulk_reader(RawMessage(message)):
                         readers[read] += 1
             if sampled_bytes > _SAMPLED_BYTES and (not readers or max(readers.values()) > 1):
                 break
-        return next((read for read, count in readers.most_common(1) if count >= min(2, len(pending))), None)
+        return max(readers, key=readers.__getitem__, default=None)
 
-    def _bulk_reader(self, raw: RawMessage) -> BulkRead | None:
+    def _bulk_reader(self, outer: RawMessage) -> BulkRead | None:
+        raw = next(iter(self._unwrapper.messages_in(outer)), None)
+        if raw is None or outer.payload != outer.message.value():  # it is packed
+            return None
         format_ = self._choose(raw)[1]
         if format_.has_layouts and not any(path.text.startswith("@header:") for path in self._devices.paths):
-            return self._layouts.reader_for(raw)
-        return None if self._devices.paths else format_.bulk_reader(raw)
+            return self._layouts.reader_for(outer)
+        return None if self._devices.paths or raw.envelopes else format_.bulk_reader(raw)
 
     def _read_singly(
         self,

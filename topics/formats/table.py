@@ -2,6 +2,7 @@
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.topics.formats.format import Format
+from shiftwatch.topics.formats.gateways.collectd import Collectd
 from shiftwatch.topics.formats.gateways.kepware import Kepware
 from shiftwatch.topics.formats.gateways.opcua import OpcUa
 from shiftwatch.topics.formats.gateways.prometheus import Prometheus
@@ -26,6 +27,7 @@ FORMATS: dict[str, type[Format]] = {
     "senml": SenMl,
     "prometheus": Prometheus,
     "sitewise": SiteWise,
+    "collectd": Collectd,
     "avro": SchemaFramed,
     "sparkplug": Sparkplug,
     "influx": InfluxLines,
@@ -49,6 +51,14 @@ def decoder_for(settings: FormatSettings, topic: str, *, units: bool = False) ->
         raise InputError(f"--format {settings.format} takes no paths. Leave them out, or pass --format json.")
     else:
         names = [settings.format]
+    for flag, value, takers in (
+        ("--full-names", settings.full_names or None, ("opcua", "sparkplug")),
+        ("--node-ids or --display-names", settings.node_ids, ("opcua",)),
+        ("--schema", settings.schema, ("avro",)),
+    ):
+        if value is not None and set(takers).isdisjoint(names):
+            given = "paths" if settings.format == "auto" else f"--format {settings.format}"
+            raise InputError(f"{flag} is for {' and '.join(takers)} messages. Leave out that or the {given}.")
     findings = Findings(units={} if units else None)
     findings.expected = frozenset(["time"] if settings.time_path == KAFKAS_TIME else [])
     return SourceDecoder({name: FORMATS[name] for name in names}, settings, topic, findings)

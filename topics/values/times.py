@@ -6,6 +6,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
+from shiftwatch.detectors.times import format_time
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, quoted
 from shiftwatch.topics.values.time_spellings import read_time
@@ -18,6 +19,8 @@ UNITS_BY_SIZE = ((10**11, SECOND_NS), (10**14, MILLISECOND_NS), (10**17, MICROSE
 # Numbers such as 20260201080000. As milliseconds they would lie around the year 2600.
 COMPACT_TIMES = (19 * 10**12, 21 * 10**12)
 PLAUSIBLE_US = (10**15, 41 * 10**14)  # the years 2001 to 2099. Any other number may be a counter.
+END_OF_1970_US = 365 * 86_400 * 10**6
+IN_1970 = "A time in 1970 comes from a clock that was never set, from a counter, or from a wrong unit."
 
 _PLAUSIBLE = [(10**9 * unit, 41 * 10**8 * unit) for unit in (10**3, 1, 10**6, 10**9)] + [COMPACT_TIMES]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -43,20 +46,20 @@ class Sent(Protocol):
 class TimeReader:
     """Times that state no zone are in the given one.
 
-    A table has other rows to settle whether the day or the month comes first. A message has not, so its
-    dates must leave no doubt on any day of the month.
+    A table has other rows to settle whether the day or the month comes first. A message has not, so unless
+    `day_first` says, its dates must leave no doubt on any day of the month.
     """
 
-    def __init__(self, timezone: str | None, findings: Findings | None = None) -> None:
-        self.zone = zone_of(timezone)
+    def __init__(
+        self, timezone: str | None, findings: Findings | None = None, day_first: bool | None = None
+    ) -> None:
+        self.zone, self._day_first = zone_of(timezone), day_first
         self._has_zone, self._findings = timezone is not None, findings or Findings()
 
-    def warn_of_kafka_time(self) -> None:
-        self._findings.warn(
-            "time",
-            "some messages have no plausible time of their own, and take Kafka's timestamp, which a backlog "
-            "makes wrong. Name their time with --time-path, or pass --time-path @kafka if they have none.",
-        )
+    def kafkas_us(self, raw: Sent) -> int:
+        if (written_us := raw.written_us()) is None:
+            raise Malformed("the message has no timestamp from Kafka, which --time-path asks for")
+        return self.time_us(written_us, None, MICROSECOND_NS)
 
     def time_us(self, stamp: object, raw: Sent | None, unit_ns: int | None = None) -> int:
         """A message's own time or, where that is None, its envelope's, and then Kafka's timestamp."""
@@ -68,20 +71,40 @@ class TimeReader:
             if unit_ns is None and COMPACT_TIMES[0] <= stamp < COMPACT_TIMES[1]:
                 time_us = self._from_text(str(int(stamp)), raw, None)
             else:
-                time_us = _from_epoch(stamp, unit_ns)
+                time_us = self._from_number(stamp, unit_ns)
         elif isinstance(stamp, datetime):
             time_us = self._from_moment(stamp, raw)
+            if 0 < time_us < END_OF_1970_US:  # a schema has stated its unit
+                time_us = self._from_number(time_us, MICROSECOND_NS)
         elif type(stamp) is dict and (parts := _seconds_and_nanos(stamp)):
             time_us = parts[0] * 1_000_000 + parts[1] // 1_000
         elif stamp is not None:
             raise Malformed(f"{quoted(stamp)} is not a time")
-        elif raw is None or (written_us := raw.written_us()) is None:
+        elif raw is None or raw.written_us() is None:
             raise Malformed("the message has no time, nor a timestamp from Kafka; see --time-path")
         else:
-            time_us = stamp = written_us
-            self.warn_of_kafka_time()
+            time_us = self.kafkas_us(raw)
+            self._findings.warn(
+                "time",
+                "some messages have no plausible time of their own, and take Kafka's timestamp, which a "
+                "backlog makes wrong. Name their time with --time-path, or pass --time-path @kafka if they "
+                "have none.",
+            )
         if not FIRST_US <= time_us <= LAST_US:
             raise Malformed(f"the time {quoted(stamp)} is outside the years 1 to 9999")
+        return time_us
+
+    def _from_number(self, number: float, unit_ns: int | None) -> int:
+        """Its size overrules a stated unit that would put it into 1970, or thousands of years ahead."""
+        time_us = _from_epoch(number, unit_ns)
+        if unit_ns is None or END_OF_1970_US <= time_us < PLAUSIBLE_US[1] or not is_plausible(number):
+            return time_us
+        time_us = self.time_us(number, None)
+        self._findings.warn(
+            "unit",
+            "some times are not in the unit that their field states, which would put them into 1970 or far "
+            f"ahead. They are read by their size, the first as {format_time(time_us)}. Correct the producer.",
+        )
         return time_us
 
     def _from_text(self, text: str, raw: Sent | None, unit_ns: int | None) -> int:
@@ -96,7 +119,7 @@ class TimeReader:
             bare = text.strip()
             is_compact = unit_ns is None and _COMPACT_DATE.fullmatch(bare)
             if not is_compact and (number := _NUMBER.fullmatch(bare)):
-                return _from_epoch(float(bare) if any(number.groups()) else int(bare), unit_ns)
+                return self._from_number(float(bare) if any(number.groups()) else int(bare), unit_ns)
             if dotnet := _DOTNET.fullmatch(bare):
                 return _from_epoch(int(dotnet[1]), MILLISECOND_NS)
             return self._from_moment(self._moment_in(bare), raw)
@@ -109,11 +132,17 @@ class TimeReader:
         written = read_time(text)
         if written is None:
             return datetime.fromisoformat(text)  # its rarest forms, such as weeks
-        if written.day_first_us is None or written.order not in ("certain", "dotted"):
+        if written.order in ("day or month", "any") and self._day_first is None:
+            raise Malformed(
+                f"the time {quoted(text)} does not say whether the day or the month comes first; pass "
+                "--day-first or --month-first"
+            )
+        written_us = written.month_first_us if self._day_first is False else written.day_first_us
+        if written_us is None:
             raise ValueError
         if written.zone == "unclear" and not self._has_zone:
             raise Malformed(f"the letters in the time {quoted(text)} do not settle its zone; pass --timezone")
-        moment = _EPOCH + written.day_first_us * _MICROSECOND
+        moment = _EPOCH + written_us * _MICROSECOND
         return moment if written.zone == "stated" else moment.replace(tzinfo=None)
 
     def _from_moment(self, moment: datetime, raw: Sent | None) -> int:

@@ -17,6 +17,7 @@ from shiftwatch.wording import listed, quoted
 
 # Such as "# pump off" and "(3 rows)", unlike #N/A and "#1 pump".
 COMMENT = re.compile(r"^(?:#[^0-9A-Z]|#[0-9]{4}|#[A-Z][a-z]|#$|//|% |\([0-9]+(?: |$))")
+LABEL = re.compile(r"^[^\W\d].*:$")  # such as "Mean:", which begins a row that sums others up
 _IN_BRACKETS = re.compile(r"([(\[])([^()\[\]]{1,20})[)\]]$")
 
 
@@ -29,6 +30,7 @@ class Head:
     kinds: Array  # [row, column]
     units: list[str]  # from a row under the names, if there is one
     annotations: dict[str, list[str]] = field(default_factory=dict)  # InfluxDB's rows above them
+    legend: dict[str, str] = field(default_factory=dict)  # what some of the names stand for
 
     @classmethod
     def of(cls, names: list[str], rows: list[list[str]], units: list[str] | None = None) -> "Head":
@@ -40,7 +42,8 @@ class Head:
         return [row[column] for row in self.rows]
 
     def label(self, column: int) -> str:
-        return unguarded(self.names[column]) or f"col{column + 1}"
+        name = self.names[column]
+        return unguarded(self.legend.get(name, name)) or f"col{column + 1}"
 
     def unit(self, column: int) -> str:
         """From the row of units, or from the end of the name, as in "Flow (l/s)"."""

@@ -1,6 +1,8 @@
 """Finds a table among titles, notes and unit rows: which row names the columns, and where data begins."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +13,14 @@ from shiftwatch.pipeline.recordings.batch import ReadReport
 from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.tables.cells import Cells
 from shiftwatch.pipeline.recordings.tables.delimited import ALIGNED, BLANKS
-from shiftwatch.pipeline.recordings.tables.head import Head, is_named_with_hash, kinds_of
+from shiftwatch.pipeline.recordings.tables.head import LABEL, Head, is_named_with_hash, kinds_of
 from shiftwatch.pipeline.recordings.tables.kinds import Kind, kind_of
 from shiftwatch.pipeline.recordings.tables.stacked_header import with_stacked_names
 from shiftwatch.pipeline.recordings.tables.vocabulary import SENSOR_WORDS, is_unit, time_rank, word_of
 from shiftwatch.wording import quoted
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _LEAST_SAMPLE_ROWS = 2_000, 30_000, 16
+_NUMBERED = re.compile(r"(?:point|channel|ch|column|col|pen|trend|series)[ _]?[0-9]+ ?:", re.IGNORECASE)
 
 
 def sample_of(cells: Cells) -> list[list[str]]:
@@ -58,13 +61,27 @@ def find_head(cells: Cells, separator: str, options: ReadOptions, report: ReadRe
             _check_commas_separate(data, int(cells.lines[start]), options, report.place)
         return Head.of([""] * max(map(len, data)), data), named_at + start
     names = [" ".join(name.split("\n")) for name in above[header]]
+    if not options.header_line and {":", "="} & set(names):
+        raise InputError(
+            f"{report.place}, {report.row_word} {cells.lines[header]}: {quoted(' '.join(names))} is a "
+            "setting, and does not name the columns. A logger's own layout is not read: export it as CSV "
+            "with one row of names."
+        )
     if len(names) == width - 1 and all(row[-1] for row in data) and _has_row_names(data, kinds[start]):
         names.insert(0, "")  # as R writes them
+    if options.header_line and 2 * len(names) < width:  # far more than a decimal comma could add
+        names += [""] * (width - len(names))
     if len(names) == len(above[header]):
         names = with_stacked_names(names, above, header, kinds[is_data])
     below = [row for row in above[header + 1 :] if any(row)]
     units = max(below, key=lambda row: sum(map(is_unit, row)), default=None)
-    return Head.of(names, data, units), named_at + start
+    return replace(Head.of(names, data, units), legend=_legend(above[:header])), named_at + start
+
+
+def _legend(rows: list[list[str]]) -> dict[str, str]:
+    """Rows such as `Point_1:,AHU1.SAT` say what a column with a mere number stands for."""
+    keyed = (row for row in rows if len(row) > 1 and _NUMBERED.fullmatch(row[0]))
+    return {row[0][:-1].strip(): row[1] for row in keyed if kind_of(row[1]) == Kind.TEXT}
 
 
 def _usual(widths: list[int]) -> int:
@@ -75,6 +92,7 @@ def _data_rows(rows: list[list[str]], kinds: Array, options: ReadOptions) -> Boo
     candidate = np.array(
         [bool(row) and (not row[0].startswith("#") or is_named_with_hash(row)) for row in rows]
     )
+    candidate &= [not LABEL.match(next(filter(None, row), "")) for row in rows]
     if not (candidate & (kinds >= Kind.NUMBER).any(axis=1)).any():
         candidate[:] = True  # a column of names such as "#1 pump"
     candidate[0] &= not options.header_line

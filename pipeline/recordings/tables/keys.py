@@ -10,8 +10,10 @@ import numpy as np
 
 from shiftwatch.pipeline.recordings.batch import ReadReport
 from shiftwatch.pipeline.recordings.options import ReadOptions
+from shiftwatch.pipeline.recordings.tables.calendar import parts_of_dates
 from shiftwatch.pipeline.recordings.tables.head import Head
 from shiftwatch.pipeline.recordings.tables.kinds import Kind
+from shiftwatch.pipeline.recordings.tables.spelling import unwrapped
 from shiftwatch.pipeline.recordings.tables.vocabulary import (
     DEVICE,
     LOOSE_SENSOR_WORDS,
@@ -32,6 +34,7 @@ from shiftwatch.topics.formats.field_roles import is_identifier
 from shiftwatch.wording import quoted
 
 _DRESSING = re.compile(r"[.,]0$|[.,\s](?=[0-9]{3}\b)")  # what a spreadsheet adds to a whole number
+_LONG_AS_TEXT = re.compile(r"""="[0-9]{12,}"|'[0-9]{12,}""")  # a spreadsheet would show 1.23457E+11
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ def find_keys(
     if not given and times:
         report.possible_keys += [head.label(c) for c in spare if _may_be_key(head, c, stamps)]
     identifiers = [column for column in spare if holds_identifiers(head, column)]
-    numeric = [column for column in numeric if column not in columns and column not in identifiers]
+    others = {*columns, *identifiers, *parts_of_dates(head)}
+    numeric = [column for column in numeric if column not in others]
     if not columns:
         if len(numeric) == 1 and report.possible_keys:
             key = quoted(report.possible_keys[0])
@@ -86,13 +90,17 @@ def find_keys(
         report.unused_columns.setdefault(head.label(column))
 
     def names_of(cells: list[str]) -> list[str]:
-        stem = ".".join(unguarded(cell) for cell in cells if cell)
+        stem = ".".join(_name_in(cell) for cell in cells if cell)
         if stem.startswith("$RT_") and stem.endswith("$"):
             report.not_sensors[stem] = "is WinCC's bookkeeping"
         return [stem and stem + field for field in fields]
 
     owners = [c for c in spare if not given and c not in values and _may_split_a_sensor(head, c, alone)]
     return Keys(columns, values, names_of, one_value, owners)
+
+
+def _name_in(cell: str) -> str:
+    return unwrapped(cell) if cell.startswith('="') else unguarded(cell)
 
 
 def _may_split_a_sensor(head: Head, column: int, has_one_value: bool) -> bool:
@@ -112,10 +120,14 @@ def _names_several(head: Head, column: int, identifiers: Sequence[int]) -> bool:
 
 
 def holds_identifiers(head: Head, column: int) -> bool:
-    """Such as station_id and SerialNumber. Id is also a motor's current, which has fractions."""
-    name = head.names[column]
-    is_named = is_identifier(name) or word_of(name) == "id"
-    return is_named and all(cell.isdigit() or not cell for cell in head.column(column))
+    """Such as station_id and SerialNumber. Id is also a motor's current, which has fractions.
+
+    Whatever its name, a long number that a spreadsheet has been told to keep as text is one too.
+    """
+    name, cells = head.names[column], list(filter(None, head.column(column)))
+    if is_identifier(name) or word_of(name) == "id":
+        return all(unwrapped(cell).isdigit() for cell in cells)
+    return bool(cells) and all(map(_LONG_AS_TEXT.fullmatch, cells))
 
 
 def is_row_number(head: Head, column: int) -> bool:

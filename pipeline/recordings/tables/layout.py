@@ -10,6 +10,7 @@ from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings.batch import ReadReport
 from shiftwatch.pipeline.recordings.options import ReadOptions
+from shiftwatch.pipeline.recordings.tables.calendar import parts_of_dates
 from shiftwatch.pipeline.recordings.tables.head import Head
 from shiftwatch.pipeline.recordings.tables.keys import Keys, find_keys, holds_identifiers, is_row_number
 from shiftwatch.pipeline.recordings.tables.kinds import Kind
@@ -84,6 +85,11 @@ def find_layout(head: Head, options: ReadOptions, report: ReadReport) -> Layout:
             f"{report.place} has no column of values, only {listed(_labels(head, range(len(head.names))))}. "
             "Check the export that made it, or name its --separator."
         )
+    if not (times or options.time_columns) and len(parts := sorted(parts_of_dates(head))) > 1:
+        report.warn(
+            f"{listed(_labels(head, parts))} make no whole date, so rows are one tick apart. Add the "
+            "columns Year, Month and Day that it lacks, or pass --time-column none."
+        )
     report.timed = bool(times)
     report.facts.setdefault("layout", shape)
     report.facts.setdefault("times", _describe(head, times))
@@ -107,8 +113,10 @@ def _wide_values(head: Head, free: Sequence[int], options: ReadOptions, report: 
         return list(
             dict.fromkeys(head.find(n, "--value-column", report.place) for n in options.value_columns)
         )
+    of_dates = parts_of_dates(head)
     tests: tuple[tuple[str, Callable[[int], bool]], ...] = (
         ("holds other times", lambda column: _holds_times(head, column)),
+        ("is a part of the date", of_dates.__contains__),
         ("numbers the rows", lambda column: is_row_number(head, column)),
         ("holds identifiers", lambda column: holds_identifiers(head, column)),
         ("holds text", lambda column: _holds_notes(head, column)),

@@ -78,7 +78,8 @@ class _Sections:
             self._marker = next(filter(None, head.names), "")
             later = self._later_headers(first.rows(slice(start, None)))
             if stop := next((row for row, names in later if names != head.names), None):
-                head = Head.of(head.names, sample_of(first.rows(slice(start, start + stop))), head.units)
+                rows = sample_of(first.rows(slice(start, start + stop)))
+                head = replace(Head.of(head.names, rows, head.units), legend=head.legend)
         self._header = (tuple(head.names),)
         layout = self._layouts[self._header] = find_layout(head, self._options, self._report)
         self._marker = layout.marker if table.names is None else ""

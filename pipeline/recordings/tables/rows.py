@@ -11,7 +11,7 @@ from shiftwatch.pipeline.recordings.batch import ROW_US, Batch, ReadReport
 from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.tables.cells import Cells, factorised
 from shiftwatch.pipeline.recordings.tables.delimited import ALIGNED, BLANKS
-from shiftwatch.pipeline.recordings.tables.head import COMMENT
+from shiftwatch.pipeline.recordings.tables.head import COMMENT, LABEL
 from shiftwatch.pipeline.recordings.tables.keys import Keys
 from shiftwatch.pipeline.recordings.tables.layout import ColumnGroup, Layout
 from shiftwatch.pipeline.recordings.tables.numbers import NumberReader, Owners
@@ -150,7 +150,7 @@ class RowReader:
         if valid.all():
             return cells, times
         others = cells.rows(np.flatnonzero(~valid))
-        lost = _figures_in(others, group.values)
+        lost = _figures_in(others, group.values) & ~_are_labelled(others)
         if len(layout.groups) > 1:  # one sensor's column ends before another's
             others, lost = others.rows(np.flatnonzero(lost)), lost[lost]
         self._skip(others, _NO_TIME, lost)
@@ -263,6 +263,12 @@ def _figures_in(cells: Cells, columns: Ints) -> Bools:
         cells.block(columns).str.contains(r"^\W{0,4}[0-9]").to_numpy().reshape(len(cells), -1).any(axis=1)
     )
     return np.asarray(figures & ~cells.column(0).str.contains(COMMENT.pattern).to_numpy())
+
+
+def _are_labelled(cells: Cells) -> Bools:
+    columns = (pl.lit(cells.column(column)) for column in range(min(64, int(cells.widths.max()))))
+    firsts = pl.coalesce(*(column.replace("", None) for column in columns), pl.lit(""))
+    return pl.select(firsts.str.contains(LABEL.pattern)).to_series().to_numpy()
 
 
 def _stands_for_value(cell: str) -> bool:

@@ -18,6 +18,7 @@ from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.tables.cells import factorised
 from shiftwatch.pipeline.recordings.times.numbers import NO_TIME, UNITS, number_times
 from shiftwatch.topics.values.time_spellings import WrittenTime, read_time
+from shiftwatch.topics.values.times import END_OF_1970_US, IN_1970, is_plausible
 from shiftwatch.topics.values.zones import unknown_zone, zone_of
 from shiftwatch.wording import quoted
 
@@ -48,6 +49,7 @@ class Clock:
         self._zone, self._offset_us = _zone_of(options.timezone)
         self._proofs: dict[bool, str] = {}  # by day_first, the first cell that proves it
         self._doubt: str | None = None
+        self._in_1970: str | None = None
         self._orders_used: set[bool] = set()
         self.met_local = False
 
@@ -64,6 +66,10 @@ class Clock:
         times_us, local = self._read(texts, unit, shown)
         times_us[(times_us < _FIRST_US) | (times_us > _LAST_US)] = NO_TIME
         local = local & (times_us != NO_TIME)
+        for row in np.flatnonzero((times_us >= 0) & (times_us < END_OF_1970_US))[:1].tolist():
+            # Numbers that count from the start of the recording are meant to lie there.
+            if unit is None or is_plausible(times_us[row] / UNITS[unit]):
+                self._in_1970 = self._in_1970 or shown(row)
         if offset_us is not None:
             times_us[local] -= offset_us
             local[:] = False
@@ -77,6 +83,8 @@ class Clock:
                 f"{self._place}, {self._doubt}, and no other row settles it. "
                 "Pass --day-first or --month-first."
             )
+        if self._in_1970:
+            report.warn(f"{self._in_1970} is in 1970. {IN_1970}", "1970")
         if self.met_local:
             zone = self._options.timezone or "UTC, since the file names none (see --timezone)"
             report.facts["time zone"], report.assumed_utc = zone, not self._options.timezone

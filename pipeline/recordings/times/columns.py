@@ -209,7 +209,7 @@ def _described(head: Head, column: int, options: ReadOptions, report: ReadReport
             f"{report.place}: times such as {quoted(max(head.column(column)))} have no date and no hour, as "
             "when Excel saves a CSV again. Use the first export or the workbook, or pass --time-column none."
         )
-    report.warn("its times have no date, so they count from 1970-01-01.")
+    report.warn("its times have no date, so they count from 1970-01-01.", "1970")
     return TimeColumns(columns, "1970-01-01 {}", milliseconds=milliseconds, dateless=True)
 
 

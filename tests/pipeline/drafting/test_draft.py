@@ -10,8 +10,10 @@ from shiftwatch.detectors.plant_file.homes import assets_of
 from shiftwatch.detectors.plant_file.reading import read_plant
 from shiftwatch.detectors.plant_file.sensors import PlantSensors
 from shiftwatch.pipeline.drafting.draft import draft_of
+from shiftwatch.pipeline.drafting.guesses import guesses_of
 from shiftwatch.pipeline.recordings.batch import ROW_US, Batch, ReadReport
-from shiftwatch.pipeline.recordings.recording import Recording
+from shiftwatch.pipeline.recordings.options import ReadOptions
+from shiftwatch.pipeline.recordings.recording import Recording, open_recording
 from shiftwatch.topics.client.connection import Connection
 from tests.support.generated import Plant
 from tests.support.kafka import create_topic
@@ -90,3 +92,10 @@ def test_a_draft_from_a_topic_is_all_that_fit_needs_and_is_never_overwritten(boo
     )
     assert 'format = "json"' in fitted.stdout and "plant.toml" not in fitted.stderr
     assert "may hold your edits" in shiftwatch("init", "--topic", topic, expect=2, **flags).stderr
+
+
+def test_load_of_a_computer_is_not_taken_for_an_input(tmp_path):
+    path = tmp_path / "normal.csv"
+    path.write_text("system.load1{host=a},gw.load.midterm,cpu_load,boiler.load\n1,2,3,4\n")
+    with open_recording(path, ReadOptions()) as recording:
+        assert guesses_of(recording).inputs == ["boiler.load"]

@@ -1,5 +1,8 @@
 import json
 
+import pytest
+
+from shiftwatch.detectors.errors import InputError
 from shiftwatch.topics.formats.settings import FormatSettings
 from tests.support.program import shared
 from tests.support.recordings import in_order, read_file
@@ -23,6 +26,18 @@ def test_every_sample_of_a_bridge_or_a_logger_reads_as_expected():
     samples = json.loads((folder / "expected.json").read_text())
     assert len(samples) >= 21
     for name, expected in samples.items():
-        # One display name on two nodes gets a warning that names this flag.
-        formats = FormatSettings(node_ids="display-name" in name)
-        assert read_file(folder / name, formats=formats)[0] == in_order(expected), name
+        assert read_file(folder / name)[0] == in_order(expected), name
+
+
+def test_every_sample_that_went_wrong_reads_as_expected_or_is_refused():
+    folder = shared("formats/more")
+    samples = json.loads((folder / "expected.json").read_text())
+    assert len(samples) >= 10
+    for name, expected in samples.items():
+        if name in ("channel-sections.lev", "date-lines.txt"):
+            with pytest.raises(InputError, match="logger's own layout"):
+                read_file(folder / name)
+        else:
+            assert read_file(folder / name, day_first="day-first" in name or None)[0] == in_order(expected), (
+                name
+            )

@@ -20,21 +20,21 @@ def dump(line):
 
 
 MERGED = {
-    "--sensor-path device --sensor-path sensor": lambda x, t: {
+    "--device-path device": lambda x, t: {
         "device": x,
         "sensor": "a",
         "ts": t,
         "value": 1,
     },
-    "--sensor-path type --sensor-path sensor_id": lambda x, t: {"sensor_id": "a", "type": x, "ts": t, "v": 1},
-    "--sensor-path tags.zone --sensor-path metric": lambda x, t: {
+    "--device-path type": lambda x, t: {"sensor_id": "a", "type": x, "ts": t, "v": 1},
+    "--device-path tags.zone": lambda x, t: {
         "metric": "a",
         "tags": {"zone": x},
         "ts": t,
         "value": 1,
     },
-    "--sensor-path host": lambda x, t: {"host": x, "ts": t, "a": 1},
-    "--sensor-path @key": lambda x, t: f'{x}\t{{"ts": {t}, "a": 1}}',
+    "--device-path host": lambda x, t: {"host": x, "ts": t, "a": 1},
+    "--device-path @key": lambda x, t: f'{x}\t{{"ts": {t}, "a": 1}}',
     "--full-names": lambda x, t: {"DataSetWriterName": x, "Timestamp": t, "Payload": {"a": 1}},
 }
 
@@ -46,7 +46,7 @@ def test_sensors_that_fall_together_are_named_with_flags_that_part_them(saved, c
     assert f'"P" and with "Q", and their readings fall together. If those are two sensors, pass {flags}.' in (
         capsys.readouterr().err
     )
-    formats = FormatSettings(sensor_paths=tuple(flags.split()[1::2]), full_names=flags == "--full-names")
+    formats = FormatSettings(device_paths=tuple(flags.split()[1::2]), full_names=flags == "--full-names")
     assert len({name for name, *_ in read_file(path, formats=formats)[0]}) == 2
     assert not capsys.readouterr().err
 
@@ -133,7 +133,10 @@ def test_two_series_never_share_a_name_without_a_warning_whose_flags_part_them(
             f"{kind}_paths": tuple(re.findall(rf"--{kind}-path (\S+)", flags))
             for kind in ("sensor", "device")
         }
-        assert read(**paths, full_names=flags == "--full-names", node_ids=flags == "--node-ids") == (True, [])
+        assert read(**paths, full_names=flags == "--full-names", node_ids=flags == "--node-ids" or None) == (
+            True,
+            [],
+        )
 
 
 def test_device_that_only_a_header_names_gets_a_warning():

@@ -93,6 +93,7 @@ SEEDS = {
         {"metric": {"__name__": "a"}, "values": [1], "timestamps": [MS]},
     ],
     "sitewise": [{"entries": [{"propertyAlias": "a", "propertyValues": [_SITEWISE_VALUE]}]}],
+    "collectd": [[{"values": [1.5, None], "dsnames": ["rx", "tx"], "time": S, "plugin": "if", "type": ""}]],
     "avro": [m.framed(7, m.avro("a", MS, 1.5)), m.avro("a", MS, None)],
 }
 SEEDS = {name: [m.as_bytes(seed) for seed in seeds] for name, seeds in SEEDS.items()}
@@ -144,7 +145,10 @@ def _schema_folder():
 def settings_for(name):
     """The ways in which a format's messages may be read."""
     schema = Path(_schema_folder().name, "s.avsc") if name == "avro" else None
-    choices = [FormatSettings(schema=schema), FormatSettings(name, "Europe/Berlin", schema, full_names=True)]
+    choices = [
+        FormatSettings(schema=schema),
+        FormatSettings(name, "Europe/Berlin", schema, full_names=name in ("opcua", "sparkplug")),
+    ]
     choices.append(FormatSettings(schema=schema, device_paths=("@key", "meta.line"), node_ids=True))
     if FORMATS[name].takes_paths:
         paths = {"sensor_paths": ("meta.line", "data.tag"), "time_path": "meta.at", "quality_path": "data.ok"}

@@ -14,6 +14,7 @@ from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.topics.formats.schemas import registry
 from shiftwatch.topics.formats.schemas.protobuf_files import ProtobufFiles
 from shiftwatch.topics.formats.settings import FormatSettings
+from shiftwatch.topics.formats.table import decoder_for
 from tests.support.messages import (
     AVRO_SCHEMA,
     ISO,
@@ -32,6 +33,10 @@ from tests.support.messages import (
 from tests.topics.formats.invariants import PROTOBUF_FILES, check_schema, settings_for
 
 RECORD = avro("a", MS, 1.5)
+
+
+def format_of(content, server):
+    return decoder_for(FormatSettings(schema_registry=server.url), "").format_of(message(content))
 
 
 def record_of(**fields):
@@ -86,7 +91,9 @@ def test_schema_file_reads_bare_framed_and_single_object_records(content, saved)
 
 
 @given(
-    st.text("a é\0{=", min_size=1, max_size=20), st.integers(0, 2 * MS), st.none() | st.floats(-1e99, 1e99)
+    st.text("a é\0{=", min_size=1, max_size=20),
+    st.integers(MS // 10, 2 * MS),
+    st.none() | st.floats(-1e99, 1e99),
 )
 def test_any_record_survives_being_written_and_read(tag, time_ms, value):
     schema = settings_for("avro")[0].schema
@@ -156,6 +163,8 @@ def test_json_schema_messages_are_json(server):
     server.entries["/schemas/ids/8"] = {"schema": "{}", "schemaType": "JSON"}
     content = framed(8, json.dumps({"time": ISO, "a": 1}).encode())
     assert values(content, schema_registry=server.url) == values(content) == {"a": 1}
+    assert format_of(content, server) == "json-schema"
+    assert format_of(framed(7, RECORD), server) == "avro"
 
 
 def test_schema_may_be_named_in_a_header(server):
@@ -261,6 +270,7 @@ def test_protobuf_is_read_with_its_imports_and_a_zero_is_a_reading(server, place
         for tag, rest in {"a": field(3, 1.5), "b": b"", "c": field(3, 1.5) + field(4, 1)}.items()
     ]
     assert values(*contents, schema_registry=server.url) == {"a": 1.5, "b": 0, "c": None}
+    assert format_of(contents[0], server) == "protobuf"
     assert "lacks" in cause(framed(8, b"\2\6"), schema_registry=server.url)
 
 

@@ -69,3 +69,14 @@ def test_sitewise_batch_has_an_entry_for_each_property_and_text_is_no_sensor():
         {"entryId": "e", "propertyAlias": name, "propertyValues": [each]} for name, each in given.items()
     ]
     assert values({"entries": entries}) == {"/on": 1}
+
+
+def test_collectd_names_are_built_from_the_parts_that_are_not_empty():
+    sent = {"host": "gw", "plugin": "interface", "plugin_instance": "eth0", "type_instance": "", "time": S}
+    octets = sent | {"type": "if_octets", "dsnames": ["rx", "tx"], "values": [1, None], "interval": 10.0}
+    own_type = sent | {"type": "interface", "dsnames": ["value"], "values": [2.5]}
+    assert values([octets, own_type]) == {
+        "gw.interface.eth0.if_octets.rx": 1,
+        "gw.interface.eth0.if_octets.tx": None,
+        "gw.interface.eth0": 2.5,
+    }

@@ -30,7 +30,7 @@ FIELD = {"Value": 1.5, "SourceTimestamp": ISO}
         data_set({"a": FIELD}),
         [data_set({"a": FIELD})],
         {"a": FIELD},
-        {"NodeId": "ns=2;i=7", "DisplayName": "a", "Value": FIELD},
+        {"NodeId": "ns=2;s=a", "DisplayName": "a", "Value": FIELD},
     ],
 )
 def test_either_header_may_be_left_out(content):
@@ -129,9 +129,11 @@ def test_heartbeat_has_the_time_of_its_message_even_after_a_restart():
     assert [(time_us - US) // 10**6 for time_us in found] == [0, 2, 3, 61, 4]
 
 
-def test_samples_may_be_named_by_their_node():
+def test_nodes_with_one_display_name_are_sensors_of_their_own():
     nodes = "ns=2;s=Pump.Temp", "http://plant#s=Oven.Temp", "ns=2;i=7"
     samples = [
         {"NodeId": n, "DisplayName": "Temp", "Value": {"Value": 1, "SourceTimestamp": ISO}} for n in nodes
     ]
+    assert list(values(samples)) == ["Pump.Temp", "Oven.Temp", "Temp{id=ns=2;i=7}"]
+    assert list(values(samples, node_ids=False)) == ["Temp"]
     assert list(values(samples, node_ids=True)) == ["Pump.Temp", "Oven.Temp", "ns=2;i=7"]

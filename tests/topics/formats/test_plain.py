@@ -236,3 +236,28 @@ def test_code_among_several_sensors_is_one_of_them_with_a_warning_until_the_flag
     assert decoder.decode([content]).sensors == ["a", "quality"]
     assert "--good-quality" in str(decoder.findings.warnings)
     assert values(content, good_qualities=("192",)) == {"a": None}
+
+
+@pytest.mark.parametrize(("digits", "value"), [("MDk=", 123.45), ("1234", -26588.24)])
+def test_decimal_of_no_fixed_scale_is_one_value(digits, value):
+    decimal = {"scale": 2, "value": digits}
+    assert values({"ts": MS, "flow": decimal}, {"ts": MS, "tag": "a", "value": decimal}) == {
+        "flow": value,
+        "a": value,
+    }
+    assert values({"ts": MS, "n": "a", "pv": decimal}, sensor_paths=("n",), value_path="pv") == {"a": value}
+
+
+def test_name_leaves_out_the_paths_that_are_empty():
+    sent, paths = {"ts": MS, "a": "", "b": "x", "c": None, "value": 1}, ("a", "b", "c")
+    assert values(sent, sensor_paths=paths) == {"x": 1}
+    assert "not a sensor's name" in cause(sent | {"b": ""}, sensor_paths=paths)
+
+
+def test_missing_value_makes_no_sensor_of_its_quality():
+    assert values(message({"ts": MS, "OpcQuality": 24, "Value": None, "Text": None}, "a")) == {"a": None}
+
+
+def test_parts_of_a_date_are_no_sensors_unlike_totals():
+    assert values({"ts": MS, "day": 1, "hour": 8, "minute": 0, "a": 1}) == {"a": 1}
+    assert values({"ts": MS, "day": 12, "month": 300, "year": 900}).keys() == {"day", "month", "year"}

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_READINGS, MAX_NESTING
 from shiftwatch.topics.formats.settings import FormatSettings
-from shiftwatch.topics.formats.source_decoder import SourceDecoder
 from shiftwatch.topics.formats.table import FORMATS, decoder_for
 from tests.support.messages import ISO, MS, US, as_bytes, cause, decode, message, triples, values
 from tests.topics.formats.invariants import KEYS, SEEDS, check_among_neighbours, check_path, settings_for
+from tests.topics.formats.test_bulk import read_singly
 
 
 def reading(number):
@@ -37,20 +37,16 @@ def test_broken_message_spoils_no_neighbour(broken):
 
 
 @pytest.mark.parametrize("step", [2, 10, 100])
-def test_broken_messages_do_not_push_their_neighbours_onto_the_slow_path(step, monkeypatch):
-    read_singly, read = [], SourceDecoder._read
-    monkeypatch.setattr(
-        SourceDecoder, "_read", lambda self, each: read_singly.append(each) or read(self, each)
-    )
-    decoded = decode(*(reading(number) if number % step else b"{" for number in range(1_000)))
-    assert len(read_singly) == len(decoded.failures) == 1_000 // step
+def test_broken_messages_do_not_push_their_neighbours_onto_the_slow_path(step):
+    messages = [message(reading(number) if number % step else b"{") for number in range(1_000)]
+    assert read_singly(messages) == 1_000 // step
 
 
-def test_nested_messages_with_paths_are_read_in_bulk(monkeypatch):
-    monkeypatch.delattr(SourceDecoder, "_read")
+def test_nested_messages_with_paths_are_read_in_bulk():
     contents = [{"at": {"ms": MS, "line": 1}, "d": {"id": f"s{n}", "pv": f"{n}.5"}} for n in range(20)]
-    found = values(*contents, sensor_paths=("at.line", "d.id"), time_path="at.ms", value_path="d.pv")
-    assert found == {f"1.s{n}": n + 0.5 for n in range(20)}
+    paths = {"sensor_paths": ("at.line", "d.id"), "time_path": "at.ms", "value_path": "d.pv"}
+    assert values(*contents, **paths) == {f"1.s{n}": n + 0.5 for n in range(20)}
+    assert read_singly(list(map(message, contents)), **paths) == 0
 
 
 def test_gzip_is_unpacked():

@@ -122,3 +122,36 @@ def test_kafkas_time_gets_a_warning_unless_it_was_asked_for(count):
 
 def test_time_path_takes_a_small_number_as_it_is():
     assert readings(at(5, MS), time_path="time") == [("a", 5_000_000, 1)]
+
+
+def warned(*contents, **settings):
+    decoder = decoder_for(FormatSettings(**settings), "")
+    decoded = decoder.decode([message(content, "a", MS) for content in contents])
+    return set(decoded.times_us.tolist()), " ".join(decoder.findings.warnings.values())
+
+
+TYPED = {"type": "struct", "fields": [{"field": "ts", "name": "org.apache.kafka.connect.data.Timestamp"}]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"timestamp_ms": S, "a": 1},
+        {"time_sec": str(MS), "a": 1},
+        {"schema": TYPED, "payload": {"ts": S, "a": 1}},
+    ],
+)
+def test_time_in_another_unit_than_its_field_states_is_read_by_its_size_with_a_warning(content):
+    times_us, warning = warned(*[content] * 20)
+    assert times_us == {US}
+    assert "not in the unit" in warning
+
+
+@pytest.mark.parametrize("content", ["m x=1 300", {"time": "1970-01-01T00:05:00Z", "a": 1}])
+def test_time_in_1970_gets_a_warning(content):
+    assert "clock that was never set" in warned(*[content] * 20)[1]
+
+
+@pytest.mark.parametrize("count", [1, 20])
+def test_kafkas_time_is_taken_in_any_format_when_asked_for(count):
+    assert warned(*[f"m x=1 {S + 60}"] * count, time_path="@kafka") == ({US}, "")

@@ -53,8 +53,8 @@ class Sample(NamedTuple):
             for key in keys[:-1]:
                 node = node.setdefault(key, {})
             node[keys[-1]] = changes.get(keys, content)
-        key = changes[KAFKAS].encode() if KAFKAS in changes else self.key
-        return _Probe(msgspec.json.encode(document), key)
+        own_key = changes[KAFKAS].encode() if KAFKAS in changes else self.key
+        return _Probe(msgspec.json.encode(document), own_key)
 
 
 class _Probe(NamedTuple):

@@ -25,7 +25,14 @@ from shiftwatch.topics.formats.bulk.layout import (
     layout_of,
     read_changed,
 )
-from shiftwatch.topics.formats.bulk.times import NO_TIME, from_floats, from_ints, from_texts
+from shiftwatch.topics.formats.bulk.times import (
+    NO_TIME,
+    are_plausible,
+    from_floats,
+    from_ints,
+    from_texts,
+    kafkas_times,
+)
 from shiftwatch.topics.formats.bulk.tokens import codes_of, pair_codes
 from shiftwatch.topics.formats.decoder import Message
 from shiftwatch.topics.formats.field_roles import roles_of
@@ -33,7 +40,7 @@ from shiftwatch.topics.formats.numbers import number_in
 from shiftwatch.topics.formats.raw_message import RawMessage, name_in_key
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Skipped
-from shiftwatch.topics.values.times import MILLISECOND_NS, PLAUSIBLE_US, TimeReader
+from shiftwatch.topics.values.times import TimeReader
 
 _LONGEST_BYTES, _MOST_LAYOUTS = 4_096, 256
 _REMEMBERED_KEYS, _REMEMBERED_SETTINGS = 2**17, 1_024
@@ -61,7 +68,8 @@ class Layouts:
         if shape not in self._readers:
             if len(self._met_once) >= _MOST_LAYOUTS:
                 self._met_once.clear()
-            if shape not in self._met_once or len(self._readers) >= _MOST_LAYOUTS:
+                self._readers.clear()
+            if shape not in self._met_once:
                 self._met_once.add(shape)
                 return None
             try:
@@ -70,7 +78,7 @@ class Layouts:
                 layout = layout_of(sample, self._try_out, self._clocks)
             except UnicodeEncodeError:  # half of a surrogate pair
                 return None
-            self._readers[shape] = layout and LayoutReader(layout, self._read, self._findings)
+            self._readers[shape] = LayoutReader(layout, self._read, self._findings) if layout else None
         return self._readers[shape]
 
 
@@ -94,7 +102,7 @@ class LayoutReader:
             usable &= np.array([message.key() is None for message in messages], np.bool_)
         times_us = {keys: self._times(table, keys, messages) for keys in set(layout.times)}
         for column_us in times_us.values():
-            usable &= (column_us >= PLAUSIBLE_US[0]) & (column_us < PLAUSIBLE_US[1])
+            usable &= are_plausible(column_us)
         values = np.empty((len(messages), len(layout.values)))
         for place, keys in enumerate(layout.values):
             column = table.columns[keys]
@@ -166,8 +174,7 @@ class LayoutReader:
 
     def _times(self, table: Table, keys: Keys, messages: Sequence[Message]) -> Ints:
         if keys == KAFKAS:
-            stamps = [message.timestamp() for message in messages]
-            return from_ints(np.array([ms if kind else 0 for kind, ms in stamps], np.int64), MILLISECOND_NS)
+            return kafkas_times(messages)
         column, leaf = table.columns[keys], self._layout.leaves[keys]
         if leaf is TEXT:
             return np.append(from_texts(column.tokens, self._layout.clocks[keys]), NO_TIME)[column.codes]

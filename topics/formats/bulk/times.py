@@ -1,13 +1,23 @@
 """Columns of times, converted as `TimeReader` converts each. NO_TIME marks those that are left to it."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
+from shiftwatch.topics.formats.decoder import Message
 from shiftwatch.topics.values.outcomes import Malformed
-from shiftwatch.topics.values.times import COMPACT_TIMES, FIRST_US, LAST_US, UNITS_BY_SIZE, TimeReader
+from shiftwatch.topics.values.times import (
+    COMPACT_TIMES,
+    FIRST_US,
+    LAST_US,
+    MILLISECOND_NS,
+    PLAUSIBLE_US,
+    UNITS_BY_SIZE,
+    TimeReader,
+)
 
 NO_TIME = -(2**63)
 _BOUNDS = np.array([bound for bound, _ in UNITS_BY_SIZE])
@@ -16,6 +26,15 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:?\d
 _MINUTE_CHARS = len("2026-02-01T08:00")
 _MOST_SHAPES = 12
 _FEW_TEXTS = 64  # are quicker parsed one by one
+
+
+def kafkas_times(messages: Sequence[Message]) -> Ints:
+    stamps = [message.timestamp() for message in messages]
+    return from_ints(np.array([ms if kind else 0 for kind, ms in stamps], np.int64), MILLISECOND_NS)
+
+
+def are_plausible(times_us: Ints) -> Bools:
+    return (times_us >= PLAUSIBLE_US[0]) & (times_us < PLAUSIBLE_US[1])
 
 
 def from_ints(numbers: Ints, unit_ns: int | None) -> Ints:

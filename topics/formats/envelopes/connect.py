@@ -26,10 +26,10 @@ def typed(value: Any, schema: Any) -> Any:
     is_logical = type(name) is str and name.startswith(("org.apache.kafka.connect.data.", "io.debezium."))
     logical = name.rpartition(".")[2] if name and is_logical else ""
     if logical == "VariableScaleDecimal" and type(value) is dict:
-        return _decimal(value.get("value"), value.get("scale"))
+        return decimal_of(value.get("value"), value.get("scale"))
     if logical == "Decimal" and type(value) is str:
         parameters = schema.get("parameters")
-        return _decimal(value, parameters.get("scale", 0) if type(parameters) is dict else 0)
+        return decimal_of(value, parameters.get("scale", 0) if type(parameters) is dict else 0)
     if logical in _TIME_UNITS_NS and type(value) is int:
         try:
             return _EPOCH + timedelta(microseconds=value * _TIME_UNITS_NS[logical] // 1_000)
@@ -54,8 +54,9 @@ def _bytes(value: Any) -> bytes:
     return decoded or b""
 
 
-def _decimal(unscaled: Any, scale: Any) -> float:
+def decimal_of(unscaled: Any, scale: Any) -> float:
     try:
-        return scaled_decimal(_bytes(unscaled), int(scale)) if unscaled else math.nan
+        digits = unscaled if type(unscaled) is bytes or not unscaled else _bytes(unscaled)
+        return scaled_decimal(digits, int(scale)) if digits else math.nan
     except (ValueError, TypeError, OverflowError):
         raise Malformed(f"{quoted(unscaled)} with the scale {quoted(scale)} is not a decimal") from None

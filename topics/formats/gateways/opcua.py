@@ -88,7 +88,7 @@ class OpcUa(Format):
     def origins(self, raw: RawMessage) -> Iterator[Origin]:
         network, header = self._headers
         if type(node_id := header.get("NodeId")) is str:
-            flags = "--device-path NodeId" if self.settings.node_ids else "--node-ids"
+            flags = "--node-ids" if self.settings.node_ids is False else "--device-path NodeId"
             yield Origin("NodeId", node_id, flags, holder=id(header))
         if writer := _publisher(network, header).removesuffix("/"):
             yield Origin("writer", writer, "--full-names", holder=id(header))
@@ -185,14 +185,12 @@ def _stamp(stamp: object) -> object:
     return None if not stamp or (type(stamp) is str and stamp.startswith(_NO_TIME)) else stamp
 
 
-def _parts(message: dict[str, Any], by_node_id: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _parts(message: dict[str, Any], by_node_id: bool | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """A data set message's header and its fields."""
     if "NodeId" in message and "Value" in message:
-        name, value = (not by_node_id and message.get("DisplayName")) or message["NodeId"], message["Value"]
-        if type(name) is not str:
-            raise Malformed("the NodeId of an OPC UA sample is not text")
+        value = message["Value"]
         is_event = type(value) is dict and ("EventId" in value or value.get("Type") == "ExtensionObject")
-        return message, {} if is_event else {_NAMESPACE.sub("", name) if by_node_id else name: value}
+        return message, {} if is_event else {_sample_name(message, by_node_id): value}
     if "Payload" not in message and message.keys().isdisjoint(
         _WRITER | _NETWORK_HEADER | {"MetaDataVersion"}
     ):
@@ -202,6 +200,19 @@ def _parts(message: dict[str, Any], by_node_id: bool) -> tuple[dict[str, Any], d
     if payload is not None and type(payload) is not dict:
         raise Malformed("the Payload of an OPC UA message is not an object")
     return message, payload or {}
+
+
+def _sample_name(sample: dict[str, Any], by_node_id: bool | None) -> str:
+    """Nodes share display names, so by default the node's id is in the name too."""
+    node_id, shown = sample["NodeId"], sample.get("DisplayName") or ""
+    if type(node_id) is not str or type(shown) is not str:
+        raise Malformed("the NodeId or the DisplayName of an OPC UA sample is not text")
+    if by_node_id is False or not (by_node_id or shown):
+        return shown or node_id
+    own = _NAMESPACE.sub("", node_id)
+    if shown == node_id and not by_node_id:
+        return shown
+    return own if by_node_id or own.endswith(shown) else f"{shown}{{id={own}}}"
 
 
 def _unwrapped(value: Any) -> Any:

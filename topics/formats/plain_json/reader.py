@@ -25,7 +25,6 @@ from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.settings import KAFKAS_TIME, FormatSettings
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
-from shiftwatch.topics.values.times import MICROSECOND_NS
 
 
 class PlainJson(Format):
@@ -72,7 +71,7 @@ class PlainJson(Format):
     def _read_by_paths(self, document: Any, outer: Scope) -> Iterator[Reading]:
         for root in document if type(document) is list else [document]:
             scope, roots = outer, (*outer.raw.envelopes, root)
-            found = _find(self._readings, roots) if self._readings else root
+            found = _find(self._readings, roots) if self._readings else self._records_in(root, roots)
             if found is not root and type(root) is dict:
                 scope = replace(scope, around=(root,))
                 if not self._time:
@@ -80,29 +79,23 @@ class PlainJson(Format):
             for record in found if type(found) is list else [found]:
                 yield from self._follow_paths(record, roots if record is root else (record, *roots), scope)
 
+    def _records_in(self, node: Any, roots: tuple[Any, ...]) -> Any:
+        """The message, unless a path leads nowhere in it, and somewhere in the rows of one of its arrays."""
+        paths = filter(None, (self._time, self._value, self._quality, *self._sensors))
+        lost = [p for p in paths if p.text[0] != "@" and all(p.follow(root) is ABSENT for root in roots)]
+        arrays = (rows for rows in _arrays_in(node) if any(p.follow(rows[0]) is not ABSENT for p in lost))
+        return [row for rows in arrays for row in rows] or node if lost else node
+
     def around(self, raw: RawMessage) -> Iterable[dict[str, Any]]:
         return self._walker.around
 
     def origins(self, raw: RawMessage) -> Iterator[Origin]:
         if self._sensors:
             return  # the user has said what names a sensor
-        around = self._walker.around
-        roles = roles_of(around[0] if around else ())
-        naming = (roles.device, roles.sensor if roles.value or roles.sensor_is_own_name else None)
-        # Where it can, it names --sensor-path, with which messages are still read in bulk.
-        is_flat = len(around) == 1 and not raw.envelopes and not self.settings.device_paths
-        labels = [
-            Origin(path, content, f"--device-path {shell_word(path)}", is_certain, id(node))
-            for node in around
-            for path, content, is_certain in labels_in(node)
-        ]
-        for origin in (*labels, *outer_origins(raw, self.topic)):
-            path = origin.flags.removeprefix("--device-path ")
-            if is_flat and not path.startswith("@header"):
-                origin = origin._replace(
-                    flags=" ".join(f"--sensor-path {part}" for part in (path, *naming) if part)
-                )
-            yield origin
+        for node in self._walker.around:
+            for path, content, is_certain in labels_in(node):
+                yield Origin(path, content, f"--device-path {shell_word(path)}", is_certain, id(node))
+        yield from outer_origins(raw, self.topic)
 
     def _follow_paths(self, record: Any, roots: tuple[Any, ...], scope: Scope) -> Iterator[Reading]:
         raw, scope = scope.raw, replace(scope, fixed=self._fixed)
@@ -111,18 +104,19 @@ class PlainJson(Format):
                 name = raw.key_text() if path.text == "@key" else self.topic
             else:
                 name = _find(path, roots)
-            scope = scope.under(name_in(name, path.text))
+            if name not in ("", None) or (path is self._sensors[-1] and not scope.name):
+                scope = scope.under(name_in(name, path.text))
             scope.device = ""
         if self._takes_kafkas_time:
-            if (written_us := raw.written_us()) is None:
-                raise Malformed("the message has no timestamp from Kafka, which --time-path asks for")
-            scope.time_us = self.time_reader.time_us(written_us, None, MICROSECOND_NS)
+            scope.time_us = self.time_reader.kafkas_us(raw)
         elif self._time:
             scope.time_us = self._walker.own_time(_find(self._time, roots), self._time.steps[-1], raw)
         if self._quality:
             quality = _find(self._quality, roots, default=None)
             scope.good = self.judge.is_good(quality, convention_of_field(self._quality.steps[-1]))
         if self._value is None:
+            if type(record) is dict and None in record.values():  # an empty part of the name is no sensor
+                record = {k: v for k, v in record.items() if v is not None or k not in self._fixed.keys}
             return self._walker.walk(record, scope)
         value = _find(self._value, roots)
         if type(record) is dict:
@@ -138,6 +132,13 @@ def _find(path: JsonPath, roots: tuple[Any, ...], default: Any = ABSENT) -> Any:
         if found is not ABSENT:
             return found
     raise Malformed(f"the message has nothing at {path.flag} {path.text}")
+
+
+def _arrays_in(node: Any) -> Iterator[list[Any]]:
+    for member in node.values() if type(node) is dict else ():
+        if type(member) is list and member:
+            yield member
+        yield from _arrays_in(member)
 
 
 def _with_time(record: Any) -> Any:

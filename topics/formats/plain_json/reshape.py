@@ -1,8 +1,10 @@
 """Ways of packing readings into JSON that come down to the plain ones."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
+from shiftwatch.topics.formats.envelopes.connect import decimal_of
 from shiftwatch.topics.formats.field_roles import Roles, roles_of
 from shiftwatch.topics.formats.limits import check_name_length
 from shiftwatch.topics.values.outcomes import Malformed, quoted
@@ -23,6 +25,7 @@ _UNION_BRANCHES = frozenset(
         "$numberDecimal",
     )
 )
+_BASE64 = re.compile(r"(?=(?:....)++$)[A-Za-z0-9+/]++={0,2}")
 _SINGULARS = {"values": "value", "qualities": "quality"}
 
 
@@ -34,6 +37,8 @@ def without_wrappers(node: dict[str, Any], roles: Roles) -> dict[str, Any]:
             continue
         if len(member) == 1 and not _UNION_BRANCHES.isdisjoint(member):
             (bare[key],) = member.values()
+        elif (decimal := decimal_in(member)) is not None:
+            bare[key] = decimal
         elif key == roles.value:
             inner = roles_of(member)
             is_wrapper = all(type(part) is str for name, part in member.items() if name != inner.value)
@@ -41,6 +46,15 @@ def without_wrappers(node: dict[str, Any], roles: Roles) -> dict[str, Any]:
                 bare[key] = member[inner.value]
                 bare |= {inner.unit: member[inner.unit]} if inner.unit and roles.unit is None else {}
     return node | bare if bare else node
+
+
+def decimal_in(node: dict[str, Any]) -> float | None:
+    """Debezium's decimal of no fixed scale, with its digits as bytes or in base64."""
+    if len(node) != 2 or type(node.get("scale")) is not int:
+        return None
+    digits = node.get("value")
+    is_encoded = type(digits) is bytes or (type(digits) is str and _BASE64.fullmatch(digits))
+    return decimal_of(digits, node["scale"]) if is_encoded else None
 
 
 def rows_in(node: dict[str, Any], time_key: str, roles: Roles) -> Iterator[dict[str, Any]] | None:

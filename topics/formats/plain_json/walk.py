@@ -24,7 +24,7 @@ from shiftwatch.topics.formats.field_roles import (
 )
 from shiftwatch.topics.formats.numbers import number_in, reading_in
 from shiftwatch.topics.formats.origins import NO_DEVICE
-from shiftwatch.topics.formats.plain_json.reshape import is_timed_pair, rows_in, without_wrappers
+from shiftwatch.topics.formats.plain_json.reshape import decimal_in, is_timed_pair, rows_in, without_wrappers
 from shiftwatch.topics.formats.plain_json.scope import Scope, is_name, joined_name, name_in
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.settings import FormatSettings
@@ -42,7 +42,9 @@ _LEAST_TERSE_TIME = 10**8  # a smaller "t" among other sensors is a temperature
 class Walker:
     def __init__(self, settings: FormatSettings, topic: str, findings: Findings) -> None:
         self._topic, self._findings = topic, findings
-        self._local, self._utc = TimeReader(settings.timezone, findings), TimeReader(None, findings)
+        self._local, self._utc = (
+            TimeReader(zone, findings, settings.day_first) for zone in (settings.timezone, None)
+        )
         self._judge = QualityJudge(settings.good_qualities, findings)
         self._good_codes = settings.good_qualities
         self.takes_devices = NO_DEVICE not in settings.device_paths
@@ -53,6 +55,8 @@ class Walker:
             return self._array(node, scope)
         if type(node) is not dict:
             return self.one(node, scope)
+        if (decimal := decimal_in(node)) is not None:
+            return self.one(decimal, scope)
         roles = roles_of(node)
         for key in roles.time_arrays:
             if type(node[key]) is list and not scope.fixed.time and (rows := rows_in(node, key, roles)):
@@ -167,7 +171,7 @@ class Walker:
         name, good, device = scope.name, scope.good, scope.device
         if not scope.fixed.name:
             for key in (roles.device, roles.sensor):
-                if key:
+                if key and not (key == roles.device and roles.sensor and node[key] == ""):
                     name = joined_name(name, name_in(node[key], key))
             if roles.device or roles.sensor_is_own_name:
                 device = ""
@@ -221,7 +225,7 @@ class Walker:
         has_other = scope.time_us is not None or scope.raw.envelope_time or scope.raw.written_us() is not None
         if not is_time and not has_other:
             self._findings.warn(
-                "counter",
+                "1970",
                 f"the time {quoted(number)} is not in the years 2001 to 2099. If it is a counter, name the "
                 "real time with --time-path.",
             )
@@ -261,8 +265,12 @@ def is_one_reading(node: dict[str, Any], roles: Roles) -> bool:
     if roles.sensor and (roles.sensor_is_own_name or roles.value != "V"):
         return True
     known = (roles.value, roles.time, roles.quality, roles.sensor)
+    is_missing = node[roles.value] is None  # and so is whatever else would have described it
     return all(
-        type(v) not in _MAY_HOLD_NUMBERS or key in known or key in roles.not_sensors
+        type(v) not in _MAY_HOLD_NUMBERS
+        or key in known
+        or key in roles.not_sensors
+        or (is_missing and v is None)
         for key, v in node.items()
     )
 

@@ -15,7 +15,7 @@ from shiftwatch.topics.formats.limits import MAX_MESSAGE_BYTES
 from shiftwatch.topics.formats.plain_json.reader import PlainJson
 from shiftwatch.topics.formats.raw_message import RawMessage
 from shiftwatch.topics.formats.schemas.avro import AvroSchema
-from shiftwatch.topics.formats.schemas.registry import registry_at
+from shiftwatch.topics.formats.schemas.registry import Schema, registry_at
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, quoted
@@ -23,6 +23,7 @@ from shiftwatch.topics.values.outcomes import Malformed, quoted
 _FRAME, _FRAME_BYTES = b"\0", 5
 _SINGLE_OBJECT, _SINGLE_OBJECT_BYTES = b"\xc3\x01", 10
 _CONTAINER = b"Obj\x01"
+_AVRO, _PROTOBUF, _JSON = "avro", "protobuf", "json-schema"
 
 
 class SchemaFramed(PlainJson):
@@ -52,42 +53,44 @@ class SchemaFramed(PlainJson):
     def content(self, raw: RawMessage) -> RawMessage | None:
         if not raw.payload:
             return None  # an envelope has held it as an object
-        inner = raw.holding(self._record(raw))
-        inner.is_typed = True
+        kind, record = self._record(raw)
+        inner = raw.holding(record)
+        inner.is_typed, inner.schema_kind = True, kind
         return inner
 
-    def _record(self, raw: RawMessage) -> Any:
+    def _record(self, raw: RawMessage) -> tuple[str, Any]:
+        """The kind of its schema, and what it holds."""
         payload = raw.payload
         if self._registry and (named := _id_in_header(raw)) is not None:
-            schema = self._registry.schema(named[0])
-            return schema.read(named[1] + payload) if schema else _json(payload)
+            return _by_schema(self._registry.schema(named[0]), named[1], payload)
         if payload.startswith(_CONTAINER):
             raise Malformed("an Avro container file is not read; send one record a message")
         is_framed = payload.startswith(_FRAME) and len(payload) >= _FRAME_BYTES
         body = payload[_FRAME_BYTES:]
         if is_framed and self._registry:
-            schema = self._registry.schema(int.from_bytes(payload[1:_FRAME_BYTES]))
-            return schema.read(body) if schema else _json(body)
+            return _by_schema(self._registry.schema(int.from_bytes(payload[1:_FRAME_BYTES])), b"", body)
         if self._schema is None:
             if is_framed and body.startswith((b"{", b"[")):
                 with contextlib.suppress(Malformed):
-                    return parse_json(body)  # Confluent's JSON Schema serialiser
+                    return _JSON, parse_json(body)
             if self._registry:
                 raise Malformed(f"the message has no schema id: {quoted(payload)}; pass --schema")
             raise Malformed("Avro cannot be read without its schema; pass --schema or --schema-registry")
         if not (is_framed or payload.startswith(_SINGLE_OBJECT)):
-            return self._schema.read(payload)
+            return _AVRO, self._schema.read(payload)
         try:
-            return self._schema.read(body if is_framed else payload[_SINGLE_OBJECT_BYTES:])
+            return _AVRO, self._schema.read(body if is_framed else payload[_SINGLE_OBJECT_BYTES:])
         except Malformed:
             with contextlib.suppress(Malformed):
-                return self._schema.read(payload)  # a bare record can begin with the same bytes
+                return _AVRO, self._schema.read(payload)  # a bare record can begin with the same bytes
             raise
 
 
-def _json(payload: bytes) -> Any:
-    document = parse_json(payload)
-    return document if type(document) in (dict, list, str) else payload
+def _by_schema(schema: Schema | None, places: bytes, body: bytes) -> tuple[str, Any]:
+    if schema:
+        return _AVRO if isinstance(schema, AvroSchema) else _PROTOBUF, schema.read(places + body)
+    document = parse_json(body)
+    return _JSON, document if type(document) in (dict, list, str) else body
 
 
 def _id_in_header(raw: RawMessage) -> tuple[int | UUID, bytes] | None:
