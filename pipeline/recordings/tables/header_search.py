@@ -67,7 +67,14 @@ def find_head(cells: Cells, separator: str, options: ReadOptions, report: ReadRe
             "setting, and does not name the columns. A logger's own layout is not read: export it as CSV "
             "with one row of names."
         )
-    if len(names) == width - 1 and all(row[-1] for row in data) and _has_row_names(data, kinds[start]):
+    names_its_date = (
+        kinds[start, 0] == Kind.DATE
+        and kinds[start, 1:2].tolist() < [Kind.DATE]
+        and len(word_of(names[0])) > 2
+        and time_rank(names[0]) is not None
+    )
+    is_one_short = len(names) == width - 1 and all(row[-1] for row in data)
+    if is_one_short and not names_its_date and _has_row_names(data, kinds[start]):
         names.insert(0, "")  # as R writes them
     if options.header_line and 2 * len(names) < width:  # far more than a decimal comma could add
         names += [""] * (width - len(names))

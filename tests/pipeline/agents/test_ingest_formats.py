@@ -113,7 +113,7 @@ def test_births_meet_their_data_across_partitions_and_status_names_what_falls_to
             deployed, topic, [(n % 2, "PQ"[n % 2], {"time": MS + 4_000 + n, "temp": n}, 0) for n in range(6)]
         )
         send(deployed, topic, [(0, None, {"time": MS + 5_000, "device": {"id": "d"}, "p": 1}, 0)])
-        deployed.wait_for(lambda: advised("pass --sensor-path @key") and advised('"d.p" may be the model'))
+        deployed.wait_for(lambda: advised("pass --device-path @key") and advised('"d.p" may be the model'))
         assert any("fall together" in deployed.log(worker) for worker in workers)
 
 

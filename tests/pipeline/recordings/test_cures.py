@@ -176,10 +176,10 @@ CASES = {
     "odd separator": Case(table("a~b", "1.5~2"), "--separator '~'", ("a", 1.5)),
     "header that does not fit": Case(table("a", f"{T0},1.5,2,3,4"), "--header-line 1", ("col2", 1.5)),
     "cells too many": Case(
-        table("an,export,title", "time,a,b,c,d", *(f"{S + n},1.5,2,3,4" for n in range(3))),
-        "--header-line 2",
+        rows("time,a,b", *["1,5,2"] * 3),
+        "--separator ,",
         ("a", 1.5),
-        "--header-line 1",
+        cured=rows("time,a,b", *['"1,5",2'] * 3),
     ),
     "blanks that hide missing cells": Case(
         table("a\tb\tc", *["1.5\t2\t3"] * 5, *["1.5\t\t3"] * 3),
