@@ -16,10 +16,12 @@ from benchmarks.pipeline.peers import kafka_streams
 from benchmarks.pipeline.rig import Plant, cpu_s, deployment
 from benchmarks.tables import print_note, print_table, verdict
 from shiftwatch.detectors.arrays import Floats
+from shiftwatch.topics.records.heartbeats import SourceProgress
 from tests.support.deployment import Deployed
 from tests.support.generated import START
 
 _SENSORS, _WARM_TICKS, _TICKS, _LATENESS, _ROUNDS = 1_000, 300, 5_000, 10, 3
+PATIENT = "--idle-after=1h", "--give-up-after=1h"
 _ONE_READING = "JSON, one reading"
 _GATEWAYS: dict[str, Gateway] = {
     _ONE_READING: gateways.one_reading,
@@ -33,11 +35,11 @@ _GATEWAYS: dict[str, Gateway] = {
 class Pipeline:
     """Our three agents on one topic of the plant."""
 
-    def __init__(self, deployed: Deployed, plant: Plant) -> None:
+    def __init__(self, deployed: Deployed, plant: Plant, ingest_only: bool = False) -> None:
         self._deployed, self._plant, self._tick = deployed, plant, START
         self._topic = deployed.plant_topic(PARTITIONS)
         jobs = ("ingest", "--topic", self._topic, "--from-beginning"), ("local",), ("global", "--port=0")
-        self.agents = [deployed.start(*job) for job in jobs]
+        self.agents = [deployed.start(*job) for job in jobs[: 1 if ingest_only else None]]
         settings = {"transactional.id": self._topic, "transaction.timeout.ms": 900_000}
         self._producer = deployed.connection.producer(settings)
         self._producer.init_transactions()
@@ -51,18 +53,28 @@ class Pipeline:
         self._producer.flush()
         self._tick, before = self._tick + ticks, cpu_s(self.agents)
         self._producer.commit_transaction()
-        deployed.wait_for(lambda: deployed.judged(self._tick - _LATENESS - 2), 600)
-        spent_s = cpu_s(self.agents) - before
         sent = (self._tick - START) * len(plant.sensors)
-        deployed.wait_for(lambda: deployed.status().counts.get("readings") == sent, 30)
+        if len(self.agents) > 1:
+            deployed.wait_for(lambda: deployed.judged(self._tick - _LATENESS - 2), 600)
+        else:
+            deployed.wait_for(lambda: self._readings() == sent, 600)
+        spent_s = cpu_s(self.agents) - before
+        deployed.wait_for(lambda: self._readings() == sent, 30)
         return spent_s * 1e9 / (ticks * len(plant.sensors))
+
+    def _readings(self) -> int:
+        beats = self._deployed.deployment.read_progress().values()
+        return sum(beat.counts.get("readings", 0) for beat in beats if isinstance(beat, SourceProgress))
 
 
 def main(bootstrap: str, folder: Path) -> None:
     plant, count = Plant(_SENSORS), _SENSORS * _TICKS
     costs_ns, rates = defaultdict[str, list[Floats]](list), defaultdict[str, list[float]](list)
-    with deployment(bootstrap, folder, plant.model, "--idle-after=1h", "--give-up-after=1h") as deployed:
-        topic, pipeline = _topic_for_peers(deployed, plant), Pipeline(deployed, plant)
+    with deployment(bootstrap, folder, plant.model, *PATIENT) as deployed:
+        topic, pipeline = (
+            topic_for_peers(deployed, plant, gateways.one_reading, _TICKS),
+            Pipeline(deployed, plant),
+        )
         for gateway in (gateways.sparkplug_births, *_GATEWAYS.values()):
             pipeline.cost_ns(gateway, _WARM_TICKS)
         script = partial(_rate_of_script, bootstrap, topic, folder)
@@ -84,8 +96,7 @@ def main(bootstrap: str, folder: Path) -> None:
     single = ours[_ONE_READING]
     rows = [("shiftwatch: ingest, local and global", f"{np.median(single):,.0f}", "", "")]
     rows += [
-        (n, f"{np.median(rates[n]):,.0f}", *_judged(single / rates[n], goal))
-        for n, (_, goal) in peers.items()
+        (n, f"{np.median(rates[n]):,.0f}", *judged(single / rates[n], goal)) for n, (_, goal) in peers.items()
     ]
     print_table(
         "One-reading JSON messages", ("What", "Messages a CPU-second", "Ours to theirs", "Target"), rows
@@ -105,7 +116,7 @@ def main(bootstrap: str, folder: Path) -> None:
             (
                 name,
                 *(f"{cost:,.0f}" for cost in (*np.median(costs_ns[name], axis=0), np.median(ours[name]))),
-                *(("", "") if name == _ONE_READING else _judged(ours[name] / single, 3)),
+                *(("", "") if name == _ONE_READING else judged(ours[name] / single, 3)),
             )
             for name in _GATEWAYS
         ),
@@ -115,16 +126,16 @@ def main(bootstrap: str, folder: Path) -> None:
     )
 
 
-def _judged(ratios: Floats, goal: float) -> tuple[str, str]:
+def judged(ratios: Floats, goal: float) -> tuple[str, str]:
     ratio = float(np.median(ratios))
     return f"{ratio:.3g}× ({ratios.min():.3g} to {ratios.max():.3g})", f"≥ {goal}×: {verdict(ratio >= goal)}"
 
 
-def _topic_for_peers(deployed: Deployed, plant: Plant) -> str:
+def topic_for_peers(deployed: Deployed, plant: Plant, gateway: Gateway, ticks: int) -> str:
     topic, producer = deployed.plant_topic(PARTITIONS, suffix="-peers"), deployed.connection.producer({})
     deployed.plant_topic(suffix="-peers.alarms")
-    for tick in range(START, START + _WARM_TICKS + _TICKS):
-        gateways.send(producer, topic, gateways.one_reading(plant.sensors, tick * 1_000, plant.row()))
+    for tick in range(START, START + _WARM_TICKS + ticks):
+        gateways.send(producer, topic, gateway(plant.sensors, tick * 1_000, plant.row()))
     producer.flush()
     return topic
 

@@ -1,11 +1,13 @@
 import com.fasterxml.jackson.core.JsonFactory;
 import com.fasterxml.jackson.core.JsonParser;
 import com.fasterxml.jackson.core.StreamReadFeature;
+import com.fasterxml.jackson.core.io.NumberInput;
 import com.sun.management.OperatingSystemMXBean;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.lang.management.ManagementFactory;
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.util.Properties;
 import java.util.Scanner;
 import java.util.concurrent.CompletableFuture;
@@ -109,7 +111,24 @@ public class StreamsCusum extends ContextualProcessor<byte[], byte[], byte[], by
         }
     }
 
+    /** Of line protocol whose first field is the number. It checks nothing, and reads neither quality nor time. */
+    static double valueInLine(byte[] line) {
+        int start = 0;
+        while (line[start] != ' ' || line[start - 1] == '\\') {
+            start++;
+        }
+        while (line[start++] != '=') {}
+        int stop = start;
+        while (line[stop] != ',') {
+            stop++;
+        }
+        return NumberInput.parseDouble(new String(line, start, stop - start, StandardCharsets.ISO_8859_1), true);
+    }
+
     static double valueIn(byte[] message) {
+        if (message[0] != '{') {
+            return valueInLine(message);
+        }
         try (JsonParser parser = JSON.createParser(message)) {
             parser.nextToken();
             for (String name = parser.nextFieldName(); name != null; name = parser.nextFieldName()) {
