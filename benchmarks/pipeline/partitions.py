@@ -8,7 +8,7 @@ from benchmarks.tables import print_head, print_row, verdict
 _SECONDS = 40
 _KEEPS_UP_S = 3.0  # a tick, and the time until the global agent's next heartbeat
 # Partitions, ticks a second, sensors, and the most cores for each stage that has a target.
-_CASES = (64, 10, 10_000, {"local": 0.25, "global": 0.1}), (1_024, 1, 100_000, {"global": 0.25})
+_CASES = (64, 10, 10_000, {"local": 0.15, "global": 0.1}), (1_024, 1, 100_000, {"global": 0.25})
 
 
 def main(bootstrap: str, folder: Path) -> None:

@@ -34,6 +34,9 @@ from shiftwatch.topics.records.heartbeats import Origin, Progress, SourceProgres
 
 _MESSAGES_AT_ONCE = 50_000
 _WAIT_S, _LINGER_S = 0.1, 0.01
+# A frame costs every stage far more than a reading does, and each turn sends one to every partition. So with
+# many partitions and short ticks, a turn gathers several ticks.
+_FRAMES_PER_S, _LONGEST_TURN_S = 250, 0.25
 _TEND_EVERY_S = 0.1
 _SOURCES_SAVED_PER_S = 200
 _BIRTHS_EVERY_S = 10.0  # between saves of the search, and between words on it
@@ -85,11 +88,14 @@ class IngestAgent:
         if not self._core.topics:
             _log.warning("No topic matches yet. Waiting for one.")
         member = Member(self.deployment, "ingest", list(self._core.topics), self)
+        turn_s, read_s = min(self.deployment.plan.partitions / _FRAMES_PER_S, _LONGEST_TURN_S), 0.0
         with closing(self._follower), closing(self._births), member, while_compiling(self._beat_again):
             while not stop.is_set():
                 self._births.expire()
                 held = bool(self._held)
-                for place, run in member.runs(_MESSAGES_AT_ONCE, _LINGER_S, 0.0 if held else _WAIT_S):
+                linger_s = _LINGER_S if held else max(_LINGER_S, read_s + turn_s - time.monotonic())
+                for place, run in member.runs(_MESSAGES_AT_ONCE, linger_s, 0.0 if held else _WAIT_S):
+                    read_s = time.monotonic()
                     if place not in self._held and not self._read_when_possible(place, run, stop):
                         break
                 if held or self._held:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from msgspec.structs import astuple
 
+from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.ticks import TickBlock, TickGrid, reduce_readings
 from shiftwatch.topics.records.checkpoints import FEW_READINGS, HeldReadings
@@ -158,22 +159,30 @@ def blocks_of(grid: TickGrid, width: int, pieces: list[Piece]) -> Iterator[TickB
 
 
 def _block(grid: TickGrid, width: int, ticks: Ints, pieces: list[Piece]) -> TickBlock:
-    values, readings = np.empty((len(ticks), width)), 0
+    values = np.empty((len(ticks), width))
     values.fill(np.nan)
-    single = [piece for piece in pieces if isinstance(piece, HeldReadings) and len(piece.values)]
-    for piece in single:
-        readings += len(piece.values)
-        if len(ticks) == 1:
-            values.put(piece.slots, piece.values)
-        else:
-            values[ticks.searchsorted(grid.tick_of(piece.times_us)), piece.slots] = piece.values
-    if np.count_nonzero(values == values) == readings:  # no sensor has two in a tick
-        values += 0.0  # as in `reduce_readings`
-    else:
-        reduced = reduce_readings(grid, width, *_columns(single))
-        values[ticks.searchsorted(reduced.ticks)] = reduced.values
+    if single := [piece for piece in pieces if isinstance(piece, HeldReadings) and len(piece.values)]:
+        slots, times_us, readings = _columns(single)
+        if not _lay_out(
+            ticks, grid.tick_us, grid.lead_us, slots.astype(np.int64), times_us, readings, values
+        ):
+            reduced = reduce_readings(grid, width, slots, times_us, readings)
+            values[ticks.searchsorted(reduced.ticks)] = reduced.values
     for rows in pieces:
         if isinstance(rows, Rows):
             columns = slice(rows.first_slot, rows.first_slot + rows.values.shape[1])
             values[ticks.searchsorted(rows.ticks), columns] = rows.values
     return TickBlock(ticks, values)
+
+
+@kernel
+def _lay_out(
+    ticks: Ints, tick_us: int, lead_us: int, slots: Ints, times_us: Ints, readings: Floats, values: Floats
+) -> bool:
+    """False, with `values` unfinished, unless each reading has a cell of its own."""
+    for i in range(len(readings)):
+        row = np.searchsorted(ticks, (times_us[i] + lead_us) // tick_us)
+        if row == len(ticks) or not (0 <= slots[i] < values.shape[1] and np.isnan(values[row, slots[i]])):
+            return False
+        values[row, slots[i]] = readings[i] + 0.0  # as in `reduce_readings`
+    return True

@@ -24,7 +24,7 @@ from shiftwatch.topics.records.checkpoints import (
     SOURCE_CHECKPOINT,
     SourceCheckpoint,
 )
-from shiftwatch.topics.records.frames import FRAME, Mark, Part, frames_of
+from shiftwatch.topics.records.frames import FRAME, Mark, Part, Readings, frames_of
 from shiftwatch.topics.records.plan import Plan
 from shiftwatch.topics.records.rejects import REJECT, Reject
 from shiftwatch.topics.records.statistics import Notice, Statistic, messages_of
@@ -74,7 +74,8 @@ class Stages:
 
     def queue(self, parts: Iterable[tuple[int, Part]]) -> None:
         for partition, part in parts:
-            self._parts[partition].append(part)
+            if not _is_told(part, self._parts[partition]):
+                self._parts[partition].append(part)
 
     def broadcast(self, part: Part) -> None:
         for parts in self._parts:
@@ -170,6 +171,14 @@ class Stages:
     def _reject(self, rejects: list[Reject]) -> None:
         for reject in rejects:
             self.outbox.send(self._topics.rejects, 0, REJECT.encode(reject))
+
+
+def _is_told(part: Part, earlier: list[Part]) -> bool:
+    """Whether it only says that there are ticks, which the readings just before it say too."""
+    if not isinstance(part, Readings) or len(part.values):
+        return False
+    last = next((each for each in reversed(earlier) if isinstance(each, Readings)), None)
+    return last is not None and last.epoch == part.epoch and last.ticks.tobytes() == part.ticks.tobytes()
 
 
 def read_source_checkpoint(data: bytes) -> SourceCheckpoint:

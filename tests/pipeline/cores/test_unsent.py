@@ -1,5 +1,6 @@
 from collections import defaultdict
 
+import numpy as np
 import pytest
 
 from shiftwatch.pipeline.cores import unsent
@@ -9,7 +10,7 @@ from shiftwatch.pipeline.cores.stages import Stages
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.names import Topics
-from shiftwatch.topics.records.frames import FRAME, POSITION_BITS
+from shiftwatch.topics.records.frames import FRAME, POSITION_BITS, Readings
 from tests.support.flow import plan_of
 from tests.support.generated import START, Message, model_of, reading
 
@@ -70,3 +71,13 @@ def test_only_so_many_wait(ingest, monkeypatch):
     monkeypatch.setattr(unsent, "_MOST_READINGS", 4)
     ingest.poll(29, range(9))
     assert [len(readings.values) for readings, _ in ingest.frames] == [4, 4]
+
+
+def test_part_with_no_reading_is_sent_only_for_ticks_that_the_one_before_it_lacks(ingest):
+    def part(source, tick, count):
+        slots, ticks = np.arange(count), np.array([START + tick])
+        return 0, Readings(source, ingest.plan.epochs[0], ticks, slots, slots, ticks[:count], np.ones(count))
+
+    ingest.stages.queue([part("a/0", 30, 0), part("a/1", 30, 1), part("a/2", 30, 0), part("a/3", 31, 0)])
+    ingest.stages.send_frames()
+    assert [each.source for each in ingest.frames[0]] == ["a/0", "a/1", "a/3"]
