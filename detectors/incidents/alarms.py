@@ -20,6 +20,7 @@ class Suspect(msgspec.Struct, frozen=True):
     unit: str | None = None
     recovered: bool = False
     against_peers: bool = False  # the change shows only against its peers, and `size` is from them
+    times: int = 1  # that it has left normal during the incident
 
 
 class Alarm(msgspec.Struct, frozen=True, kw_only=True):

@@ -22,8 +22,10 @@ _DETAILS = {
     "smaller": "A sensor has come much nearer to normal.",
     "recovered": "Back to normal.",
     "accepted": "The new level was accepted as normal.",
+    "false": "Labelled false. The same change of these sensors will not page again.",
     "shelved": "Shelved, or under maintenance.",
     "replaced": "A new model took over, which does not watch these sensors, or finds them normal.",
+    "returned": "The same trouble has come back.",
     "held": "The new level has held. The sensors are watched from there, and their next change is news.",
 }
 
@@ -37,15 +39,16 @@ class Event:
     statistic: float
     threshold: float
     causes: set[int] = field(default_factory=set)
+    urgent: set[int] = field(default_factory=set)  # those of them whose news has not been waiting
 
 
 def alarm_of(model: Model, incident: Incident, event: Event, tick: int) -> Alarm:
     pages = event.name in ("opened", "updated")
-    suspects = suspects_of(model, incident, event.causes if pages else ())
+    suspects = suspects_of(model, incident, event.causes if pages else (), event.urgent)
     more = len(incident.members) - len(suspects)
     detail = _DETAILS.get(event.reason, "") + f" It has {counted(more, 'more sensor')}." * (more > 0)
     onset = suspects[0].onset if event.name == "updated" else None
-    severity = "warning" if incident.kind == DRIFT else model.assets.severity_of(incident.asset) or "critical"
+    severity = "warning" if incident.kind == DRIFT else model.assets.severity_of(incident.route) or "critical"
     return Alarm(
         id=derive_id(incident.id, event.name, tick),
         incident=incident.id,
@@ -58,7 +61,7 @@ def alarm_of(model: Model, incident: Incident, event: Event, tick: int) -> Alarm
         model=model.id,
         detail=detail.strip(),
         asset=model.assets.names[incident.asset],
-        labels=model.assets.labels_of(incident.asset),
+        labels=model.assets.labels_of(incident.route),
         kind=KINDS[incident.kind],
         severity=severity,
         reason=event.reason or None,
@@ -66,13 +69,15 @@ def alarm_of(model: Model, incident: Incident, event: Event, tick: int) -> Alarm
     )
 
 
-def suspects_of(model: Model, incident: Incident, causes: Collection[int] = ()) -> tuple[Suspect, ...]:
+def suspects_of(
+    model: Model, incident: Incident, causes: Collection[int] = (), first: Collection[int] = ()
+) -> tuple[Suspect, ...]:
     """The sensors as they are now. The evidence is shared among the causes, or else those still off."""
     members = incident.members
     off = {sensor for sensor, member in members.items() if member.condition is not RECOVERED}
     sharing = causes or off or members.keys()
     total = sum(members[sensor].w for sensor in sorted(sharing))
-    ranked = sorted(members, key=lambda s: (s not in sharing, s not in off, -members[s].w, s))
+    ranked = sorted(members, key=lambda s: (s not in first, s not in sharing, s not in off, -members[s].w, s))
     return tuple(
         _suspect(model, sensor, members[sensor], members[sensor].w / total if sensor in sharing else 0.0)
         for sensor in ranked[:MAX_NAMED]
@@ -89,5 +94,6 @@ def _suspect(model: Model, sensor: int, member: Member, share: float) -> Suspect
         format_time(model.grid.time_of(member.onset)),
         unit=model.units.get(model.sensors[sensor]),
         recovered=member.condition is RECOVERED and member.ended_by == "recovered",
-        against_peers=member.change >= AGAINST_PEERS,
+        against_peers=bool(member.change & AGAINST_PEERS),
+        times=member.times,
     )

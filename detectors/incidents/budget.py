@@ -18,6 +18,7 @@ SUSPECT_W = 4.0  # a sound sensor's W is under this 98% of the time
 _TAIL = 1.4  # the largest of a sensor's CUSUMs passes w about so many times e^−w of the time
 _LEAST_D = 1.0
 _CROSSING_TICKS = 2.0  # a sum that reaches a rare level stays there for about so long
+_DAY_US = 86_400 * SECOND_US
 _STANDING_TICKS, _STANDING_US = 48, 3_600 * SECOND_US
 _PATIENCE_TICKS, _PATIENCE_US = 100, 12 * 3_600 * SECOND_US
 _LEAST_OPEN_TICKS, _LEAST_OPEN_US = 45, 3 * 3_600 * SECOND_US
@@ -32,23 +33,23 @@ def shares_of(assets: Assets) -> Floats:
     return shares / float(shares.sum())
 
 
-def levels_of(assets: Assets, interval_rows: float) -> tuple[Floats, Floats]:
+def levels_of(assets: Assets, interval_rows: float, tail: float = _TAIL) -> tuple[Floats, Floats]:
     """Each asset's d and threshold, for independent W that pass w about e^−w of the time."""
     shares, d = shares_of(assets), np.maximum(np.log(assets.sizes / ABOVE_D), _LEAST_D)
     thresholds = [
-        sum_threshold(size, level, share / interval_rows) if share else math.inf
+        sum_threshold(size, level, share / interval_rows, tail) if share else math.inf
         for size, level, share in zip(assets.sizes.tolist(), d.tolist(), shares.tolist(), strict=True)
     ]
     return d, np.array(thresholds)
 
 
 @cache
-def sum_threshold(sensors: int, d: float, rate: float) -> float:
+def sum_threshold(sensors: int, d: float, rate: float, tail: float) -> float:
     """The level that Σ max(W − d, 0) crosses at that rate: a binomial number of exponentials is gamma."""
     from scipy.special import bdtrc, gammaincc
 
     above = np.arange(1, min(sensors, 200) + 1)
-    chances = -np.diff(bdtrc(np.append(0, above), sensors, min(_TAIL * math.exp(-d), 1.0)))
+    chances = -np.diff(bdtrc(np.append(0, above), sensors, min(tail * math.exp(-d), 1.0)))
     low, high = 0.0, 1_000.0
     for _ in range(30):
         middle = (low + high) / 2
@@ -62,6 +63,7 @@ def waits_of(grid: TickGrid, standing_after_us: int | None) -> dict[str, int]:
     usual = max(_STANDING_TICKS, -(-_STANDING_US // grid.tick_us))
     return {
         "standing_after_ticks": -(-standing_after_us // grid.tick_us) if standing_after_us else usual,
+        "day_ticks": _DAY_US // grid.tick_us,
         "patience_ticks": min(_PATIENCE_TICKS, _PATIENCE_US // grid.tick_us),
         "least_open_ticks": min(_LEAST_OPEN_TICKS, _LEAST_OPEN_US // grid.tick_us),
     }

@@ -43,12 +43,23 @@ def crossings(
                 statistic = plant_statistic - sum(r.w - d for r in everyone if r.sensor in taken)
             if statistic < threshold:
                 break
-            home, wide = _home(free, d, lines)
-            inside = [report for report in free if home in lines[report.sensor][: None if wide else 1]]
-            least = _LEAST_SHARE_OF_LEADER * max(report.w - d for report in inside)
-            named = [report for report in inside if report.w - d >= least]
-            taken.update(report.sensor for report in inside)
-            yield Group(home, named, statistic, threshold, wide)
+            # Of a sum that is spread over several teams, each that has much of it gets an incident.
+            teams: Counter[int] = Counter()
+            for report in free:
+                teams[int(assets.routes[lines[report.sensor][0]])] += round((report.w - d) * 1e6)
+            leader, wide = _home(free, d, lines)
+            most = max(teams.values())
+            for route in (
+                [each for each in teams if 2 * teams[each] >= most] if wide else [assets.routes[leader]]
+            ):
+                own = [report for report in free if assets.routes[lines[report.sensor][0]] == route]
+                home, spread = _home(own, d, lines) if wide else (leader, False)
+                inside = [report for report in own if home in lines[report.sensor][: None if spread else 1]]
+                least = _LEAST_SHARE_OF_LEADER * max(report.w - d for report in inside)
+                kind = max(inside, key=lambda report: report.w).kind
+                named = [report._replace(kind=kind) for report in inside if report.w - d >= least]
+                taken.update(report.sensor for report in inside)
+                yield Group(home, named, statistic, threshold, spread)
 
 
 def _home(reports: list[Report], d: float, lines: dict[int, list[int]]) -> tuple[int, bool]:

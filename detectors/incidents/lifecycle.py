@@ -3,15 +3,17 @@
     suspected   named by a sum; its own evidence is not yet enough
     off         departed from normal
     calm        normal again, but not for long enough to say so
-    recovered   normal again, accepted or shelved
+    recovered   normal again, or an operator has answered for it
 
 An incident has the events that its sensors cause, the most urgent first if several come in one tick:
 
     opened      its first sensors are named
-    updated     a sensor joins, or RULES says so
+    updated     a sensor joins, or RULES says so. Each such page makes the next wait longer.
     cleared     all of its sensors have recovered
     eased       RULES says so
-    standing    none has changed for `standing_after`. The next change of each opens a new incident.
+    standing    none has got worse for `standing_after`. What is worse from then on opens a new incident.
+
+The functions below say what a report means for a sensor, and when each wait is over.
 """
 
 from enum import Enum, StrEnum
@@ -19,19 +21,19 @@ from enum import Enum, StrEnum
 import msgspec
 
 from shiftwatch.detectors.model.policy import AssetPolicy
-from shiftwatch.detectors.model.reports import DRIFT, Report
+from shiftwatch.detectors.model.reports import DRIFT, REPORT_EVERY, Report
 from shiftwatch.detectors.model.scheme import DOWN, NOISIER, UP, change_of
 
-CLEAR_CHANGE = 2.5  # times `found_w`: the rank of a step of one and a half times a sensor's limit
-_MUCH_FURTHER = 1.5  # times the size that it had
 UPSET_SENSORS = 3  # an incident with more is an upset of its asset
-_MOVING = 0.3  # of its size
-_MUCH_LESS = 0.5
-_SWINGS_OF_NOISE = 2  # a sensor that has reversed or relapsed so often comes and goes, which is no news
-_LULLS_TO_WAIT = 2
-_LONGEST_STANDING = 4  # times `standing_after`
-_LEAST_GATHERED = 10  # ticks
-_DRIFT_GATHERS_FOR = 24  # times `standing_after`
+MUCH = 1.5  # times as far, as clear or as long: what is within that is the same
+_CLEAR, _SHARP = 1.75, 3.5  # times `found_w`: the rank of a change that leaves no doubt, and of a huge one
+_SWINGS_OF_NOISE = 2  # a sensor that has reversed more often is called noisier
+_GROWS = 4  # each page makes the next wait so many times as long
+_SHARP_WAIT, _FIRST_WAIT = 10, 30  # ticks after a page
+_LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 3, 24, 8  # times `standing_after`
+_PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showed may be the rest of a cycle
+_SAME_HOUR = 0.1  # of a day
+_LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
 
 class Condition(StrEnum):
@@ -43,11 +45,11 @@ class Condition(StrEnum):
 
 class News(Enum):
     SAME = "a change that has been told already"
-    WORSE = "it goes much further, reverses, fails in another way, or fails again"
+    WORSE = "it goes much further, fails in a way that it had not, or fails again after it had recovered"
     BETTER = "it comes much nearer to normal"
     NORMAL = "it reads as normal"
-    WAITED = "it has been normal for long enough"
-    REMOVED = "an operator has shelved it, or accepted its level"
+    WAITED = "nothing has been heard of it for long enough"
+    REMOVED = "an operator has shelved it, accepted its level, or labelled its change false"
 
 
 SUSPECTED, OFF, CALM, RECOVERED = Condition
@@ -60,11 +62,14 @@ RULES: dict[tuple[Condition, News], tuple[Condition, str | None]] = {
     (OFF, News.WORSE): (OFF, "updated"),
     (OFF, News.BETTER): (OFF, "eased"),
     (OFF, News.NORMAL): (CALM, None),
+    (OFF, News.WAITED): (CALM, None),
     (OFF, News.REMOVED): (RECOVERED, "eased"),
     (CALM, News.SAME): (OFF, None),
     (CALM, News.BETTER): (OFF, None),
     (CALM, News.WORSE): (OFF, "updated"),
     (CALM, News.WAITED): (RECOVERED, "eased"),
+    (CALM, News.REMOVED): (RECOVERED, "eased"),
+    (RECOVERED, News.SAME): (OFF, "standing"),
     (RECOVERED, News.WORSE): (OFF, "updated"),
 }
 
@@ -80,16 +85,14 @@ class Member(msgspec.Struct):
     named: int  # the tick of the latest page that it caused
     heard: int  # the clock at its latest report
     told: float = 0.0  # the size that an alarm last gave
-    held: float = 0.0  # the size from which the time to `standing` is counted
-    peak: float = 0.0  # the furthest that it has gone
+    peak: float = 0.0  # the furthest that people know it to have gone
     swings: int = 0
-    ended_by: str = "recovered"  # or shelved, accepted or replaced
-
-    def take(self, report: Report, clock: int) -> None:
-        """Take a change."""
-        self.change, self.onset, self.size, self.w = report.change, report.onset, report.size, report.w
-        self.held = report.size
-        self.heard, self.peak, self.ended_by = clock, max(self.peak, abs(report.size)), "recovered"
+    ended_by: str = "recovered"  # or shelved, accepted, false or replaced
+    shown: list[int] = []  # its other changes so far
+    kind: int | None = None  # of the reports that tell of it, if not its incident's
+    times: int = 1  # that it has left normal
+    since: int = 0  # the clock at which it last went about as far as `peak` ...
+    until: int = 0  # ... and the latest at which it was still there
 
     @property
     def shown_change(self) -> int:
@@ -104,66 +107,213 @@ class Incident(msgspec.Struct):
     onset: int
     opened: int  # by the clock
     joined: int  # the tick at which a sensor last joined
-    changed: int  # the tick at which a sensor last changed
+    changed: int  # the tick at which a sensor last got worse
     members: dict[int, Member]
     wide: bool = False  # it is of many assets at once
     standing: bool = False
-    lull_ticks: int = 0  # the longest that a sensor has been calm for, and failed again
+    lull_ticks: int = 0  # the longest that a sensor has been normal for, and failed again
     all_lull_ticks: int = 0  # the same, while no other was off
     unannounced: list[int] = []  # sensors whose news is gathered for the next page
-    announced: int = 0  # the clock at that page
+    announced: int = 0  # the clock at the latest page
+    pages: int = 1
+    reason: str = ""  # of the news that is gathered ...
+    gathered_until: int = 0  # ... and the clock at which it pages
+    strongest: float = 0.0  # the rank of the clearest change that has paged
+    routed_by: int | None = None  # the asset whose labels and severity it has, if that is not its own
+
+    @property
+    def route(self) -> int:
+        return self.asset if self.routed_by is None else self.routed_by
+
+    def kind_of(self, sensor: int) -> int:
+        kind = self.members[sensor].kind
+        return self.kind if kind is None else kind
+
+
+def member_of(report: Report, condition: Condition, clock: int) -> Member:
+    size = report.size
+    return Member(
+        condition,
+        report.change,
+        report.onset,
+        size,
+        report.w,
+        report.tick,
+        clock,
+        size,
+        abs(size),
+        since=clock,
+        until=clock,
+    )
 
 
 def any_off(incident: Incident) -> bool:
     return any(member.condition is OFF for member in incident.members.values())
 
 
-def news_of(member: Member, report: Report, clock: int, policy: AssetPolicy) -> tuple[News, str]:
+def is_clear(w: float, policy: AssetPolicy) -> bool:
+    return w >= _CLEAR * policy.found_w
+
+
+def comes_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
+    """Whether going as far again now is the same trouble: soon after, or at the same hour of the next day."""
+    lull = max(policy.patience_ticks, _PART_OF_A_CYCLE * (member.until - member.since))
+    return (
+        clock <= member.until + lull
+        or abs(clock - member.since - policy.day_ticks) < _SAME_HOUR * policy.day_ticks
+    )
+
+
+def may_come_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
+    return clock < member.since + policy.day_ticks or comes_back(member, clock, policy)
+
+
+def news_of(
+    incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy
+) -> tuple[News, str]:
     """What a FOUND report means for a member, and a word for it."""
-    was, now = change_of(member.change), change_of(report.change)
+    was, now, size = change_of(member.change), change_of(report.change), abs(report.size)
+    # What a sensor did long ago is no measure of whether a clear change is news.
+    peak, shown = member.peak, member.shown
+    if (
+        is_clear(report.w, policy)
+        and member.swings <= _SWINGS_OF_NOISE
+        and not comes_back(member, clock, policy)
+    ):
+        peak, shown = abs(member.size), []
     if member.condition is RECOVERED:
-        return News.WORSE, "relapsed"
+        awaited = clock <= member.heard + MUCH * incident.lull_ticks and now in (was, *shown)
+        return (News.SAME, "returned") if awaited and size <= MUCH * member.peak else (News.WORSE, "relapsed")
     if member.condition is SUSPECTED:
         return (News.SAME if report.onset <= member.named else News.WORSE), "further"
-    if member.swings >= _SWINGS_OF_NOISE:
-        return (News.WORSE if abs(report.size) > 2 * member.peak else News.SAME), "further"
-    if was != now:
+    # A much wider scatter is often taken for a step at first.
+    if now == NOISIER and report.onset <= member.named + policy.join_ticks:
+        return News.SAME, ""
+    if now != was and now not in shown:
         return News.WORSE, "reversed" if {was, now} == {UP, DOWN} else "changed"
-    if member.condition is CALM and clock - member.heard >= policy.clear_after_ticks:
-        return News.WORSE, "relapsed"
-    if abs(report.size) > _MUCH_FURTHER * max(abs(member.size), abs(member.told)):
+    if size > MUCH * peak:
         return News.WORSE, "further"
-    return (
-        News.BETTER if abs(report.size) < _MUCH_LESS * min(abs(member.size), abs(member.told)) else News.SAME
-    ), ""
+    return (News.BETTER if now == was and 2 * size < abs(member.told) else News.SAME), "smaller"
 
 
-def take_size(member: Member, report: Report, incident: Incident, clock: int) -> None:
-    """An upset of many sensors has not come to stand while any of them is still on its way."""
-    member.change, member.size, member.heard = report.change, report.size, clock
-    if len(incident.members) > UPSET_SENSORS and abs(member.size - member.held) > _MOVING * abs(member.held):
-        member.held, incident.changed = member.size, report.tick
+def may_be_first_huge(incident: Incident, member: Member, clock: int, policy: AssetPolicy) -> bool:
+    return member.w < _SHARP * policy.found_w or incident.standing or not comes_back(member, clock, policy)
 
 
-def recovers_at(member: Member, incident: Incident, policy: AssetPolicy, still_off: bool) -> int:
-    """The clock at which a calm or suspected member has waited for long enough."""
+def is_new_event(member: Member, report: Report) -> bool:
+    """Not if the sensor has only gone on moving as it was."""
+    return member.condition is not OFF or not 0 < report.size / (member.size or -report.size or 1.0) < MUCH
+
+
+def is_another(incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy) -> bool:
+    """Whether what is WORSE opens an incident of its own. Not if the sensor has been erratic all along."""
+    erratic = member.swings > _SWINGS_OF_NOISE or (bool(member.shown) and comes_back(member, clock, policy))
+    return incident.standing and incident.kind != DRIFT and is_new_event(member, report) and not erratic
+
+
+def inherit(member: Member, last: Member) -> None:
+    """From the sensor's part in an earlier incident of the same trouble."""
+    member.shown, member.swings = (
+        sorted({*last.shown, change_of(last.change)} - {change_of(member.change)}),
+        last.swings,
+    )
+    member.times = last.times + (last.condition is RECOVERED)
+
+
+def lull_after(last: Member, report: Report, clock: int, policy: AssetPolicy) -> int:
+    """The time since a sensor's last incident, if this is the same trouble again; or else 0."""
+    lull = clock - last.heard
+    alike = change_of(last.change) == change_of(report.change) or 2 * lull <= policy.patience_ticks
+    same = last.ended_by == "recovered" and alike and abs(report.size) <= MUCH * last.peak
+    return lull * (same and comes_back(last, clock, policy))
+
+
+def take_change(
+    incident: Incident, member: Member, report: Report, news: News, clock: int, policy: AssetPolicy
+) -> None:
+    """Before RULES moves the member."""
+    if member.condition in (CALM, RECOVERED) and comes_back(member, clock, policy):
+        incident.lull_ticks = max(incident.lull_ticks, clock - member.heard)
+        incident.all_lull_ticks = incident.all_lull_ticks if any_off(incident) else incident.lull_ticks
+    member.times += member.condition in (CALM, RECOVERED) and clock - member.heard >= policy.clear_after_ticks
+    if is_new_event(member, report):
+        member.since = clock
+    member.swings += {change_of(member.change), change_of(report.change)} == {UP, DOWN}
+    if news is not News.SAME or member.condition is SUSPECTED:
+        member.told, member.peak = report.size, max(member.peak, abs(report.size))
+    if news is News.WORSE:
+        member.named, member.onset, incident.changed = report.tick, report.onset, report.tick
+    member.w = report.w if news is News.WORSE else max(member.w, report.w)
+    _hear(member, report, clock)
+
+
+def take_size(incident: Incident, member: Member, report: Report, clock: int) -> None:
+    """An upset of many sensors has not come to stand while any of them is still on its way out."""
+    _hear(member, report, clock)
+    if (
+        len(incident.members) > UPSET_SENSORS
+        and abs(member.size) > MUCH * member.peak
+        and not incident.standing
+    ):
+        member.peak, incident.changed = abs(member.size), report.tick
+
+
+def take_calm(member: Member, clock: int) -> None:
+    member.heard, member.until = clock, clock if MUCH * abs(member.size) >= member.peak else member.until
+
+
+def _hear(member: Member, report: Report, clock: int) -> None:
+    if change_of(member.change) != change_of(report.change):
+        member.shown = sorted({*member.shown, change_of(member.change)})
+    member.change, member.size, member.heard, member.ended_by = report.change, report.size, clock, "recovered"
+    member.until = clock if MUCH * abs(report.size) >= member.peak else member.until
+
+
+def still_news(member: Member) -> bool:
+    """Of a member whose news has been gathered."""
+    return member.condition in (OFF, SUSPECTED) and 2 * abs(member.size) >= abs(member.told)
+
+
+def pages_at(incident: Incident, w: float, new_event: bool, first_huge: bool, policy: AssetPolicy) -> int:
+    """The clock from which news of that rank pages. Growth, and what is faint, wait longest."""
+    # In an upset that has paged often, one more huge change is the upset.
+    spreading = (
+        incident.pages > UPSET_SENSORS - 1
+        and sum(m.w >= _SHARP * policy.found_w and m.condition is OFF for m in incident.members.values())
+        > UPSET_SENSORS
+    )
+    if w > MUCH * incident.pages * incident.strongest:
+        return incident.announced + _SHARP_WAIT
+    if first_huge and w >= _SHARP * policy.found_w and not spreading:
+        return incident.announced + _SHARP_WAIT
+    drift, standing = incident.kind == DRIFT, policy.standing_after_ticks
+    pages = min(incident.pages - 1 if new_event and is_clear(w, policy) else incident.pages + 1, 16)
+    wait = (standing if drift else _FIRST_WAIT) * int(_GROWS**pages)
+    return incident.announced + min(wait, standing * (_LONGEST_DRIFT_WAIT if drift else _LONGEST_WAIT))
+
+
+def waits_until(member: Member, incident: Incident, still_off: bool, policy: AssetPolicy) -> int:
+    """The clock at which a member that has not recovered has WAITED."""
+    if member.condition is OFF:
+        return member.heard + _LOST_AFTER
     lull_ticks = incident.lull_ticks if still_off else incident.all_lull_ticks
-    wait = policy.clear_after_ticks + min(_LULLS_TO_WAIT * lull_ticks, policy.patience_ticks)
+    wait = policy.clear_after_ticks + min(int(MUCH * lull_ticks), policy.patience_ticks)
+    wait = max(wait, policy.least_open_ticks * (member.swings > 0))
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
-    faint = member.w < CLEAR_CHANGE * policy.found_w
-    return max(member.heard + wait, incident.opened + policy.least_open_ticks * faint)
+    return max(
+        member.heard + wait, incident.opened + policy.least_open_ticks * (not is_clear(member.w, policy))
+    )
+
+
+def clears_at(incident: Incident) -> int:
+    """The clock, once all members have recovered. Trouble that has come back before is waited for."""
+    members = incident.members.values()
+    answered = any(member.ended_by != "recovered" for member in members)
+    return 0 if answered else max(member.heard for member in members) + int(MUCH * incident.all_lull_ticks)
 
 
 def stands_at(incident: Incident, policy: AssetPolicy) -> int:
     """The tick at which it is standing. An upset that has long gone on changing must be quiet for longer."""
     upset_ticks = (incident.changed - incident.onset) * (len(incident.members) > UPSET_SENSORS)
-    longer = min(upset_ticks // 2, _LONGEST_STANDING * policy.standing_after_ticks)
+    longer = min(_GROWS * upset_ticks, _LONGEST_STANDING * policy.standing_after_ticks)
     return incident.changed + max(policy.standing_after_ticks, longer)
-
-
-def gathered_until(incident: Incident, policy: AssetPolicy) -> int:
-    """The clock at which small news is announced. The older the upset, the longer it is gathered."""
-    longest = (
-        policy.standing_after_ticks * _DRIFT_GATHERS_FOR if incident.kind == DRIFT else policy.join_ticks
-    )
-    return incident.announced + min(max(2 * (incident.announced - incident.opened), _LEAST_GATHERED), longest)

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
+from shiftwatch.detectors.incidents import lifecycle
+from shiftwatch.detectors.incidents.alarms import PAGES, Alarm, derive_id
 from shiftwatch.detectors.incidents.announcing import Event, alarm_of
 from shiftwatch.detectors.incidents.crossings import Group, crossings
 from shiftwatch.detectors.incidents.grouping import Grouping
@@ -23,20 +24,15 @@ from shiftwatch.detectors.incidents.lifecycle import (
     Incident,
     Member,
     News,
-    any_off,
-    gathered_until,
-    news_of,
-    recovers_at,
-    stands_at,
-    take_size,
 )
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.limits import MAX_OPEN_INCIDENTS
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.model.reports import (
-    ACCEPTED,
+    ANSWERS,
     BACK,
+    BLIND,
     DRIFT,
     FOUND,
     HOLDS,
@@ -51,9 +47,9 @@ from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.rules.rule import SCALE
 
 _URGENCY = ("standing", "eased", "cleared", "updated", "opened")
+_ENDS = ("accepted", "false", "shelved", "replaced", "recovered")  # the first that any sensor has is told
 _ECHO_SHARE = 0.2  # of its evidence is left to a sensor that is off only because its peer is
 _TOGETHER = 5  # ticks
-_LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
 
 class OpenIncidents(msgspec.Struct):
@@ -61,6 +57,7 @@ class OpenIncidents(msgspec.Struct):
 
     incidents: dict[str, Incident] = {}  # the oldest first
     clock: int = 0  # the ticks that have been judged
+    leaders: dict[int, Member] = {}  # of incidents that have cleared, while their trouble may come back
 
 
 class AssetTracker:
@@ -79,13 +76,14 @@ class AssetTracker:
             self._due[incident.id] = -FOREVER, -FOREVER
             for sensor in incident.members:
                 self._index(incident, sensor)
+                self._grouping.add(incident, sensor)
 
     @property
     def incidents(self) -> list[Incident]:
         """The most urgent first: critical, then not yet standing, then the latest to change."""
 
         def urgency(incident: Incident) -> tuple[bool, bool, int]:
-            minor = incident.kind == DRIFT or self._assets.severity_of(incident.asset) == "warning"
+            minor = incident.kind == DRIFT or self._assets.severity_of(incident.route) == "warning"
             return minor, incident.standing, -incident.changed
 
         return sorted(self.state.incidents.values(), key=urgency)
@@ -130,7 +128,7 @@ class AssetTracker:
             Group(asset, rows, max(row.w for row in rows), self._policy.found_w)
             for (_, asset), rows in found.items()
         ]
-        fresh = {row.sensor for group in groups for row in group.reports if row.kind == SUDDEN}
+        fresh = {row.sensor for group in groups for row in group.reports}
         free: list[Report] = []
         held: list[Report] = []
         for report in (report for report in reports if report.says == RISING):
@@ -144,140 +142,206 @@ class AssetTracker:
             self._place([group for group in groups if group.reports[0].kind == kind], tick)
 
     def _is_held(self, report: Report) -> bool:
-        for incident in self._holders.get((report.sensor, SUDDEN), ()):
+        for incident in (
+            each for kind in (SUDDEN, DRIFT) for each in self._holders.get((report.sensor, kind), ())
+        ):
             member = incident.members[report.sensor]
             if member.condition is SUSPECTED and report.w >= self._policy.suspect_w:
                 member.heard, member.size = self.state.clock, report.size
-            if member.condition is not RECOVERED:
+            if member.condition is SUSPECTED or (
+                member.condition is not RECOVERED and incident.kind_of(report.sensor) <= report.kind
+            ):
                 return True
         return False
 
     def _followed(self, report: Report) -> bool:
         """Apply a report to the incidents that have its sensor. False if it is a change that none takes."""
-        holders, clock = self._holders.get((report.sensor, report.kind), []), self.state.clock
-        holding = [each for each in holders if each.members[report.sensor].condition is not RECOVERED]
         if report.says == FOUND:
-            if not holders or (holders[-1].standing and report.kind == SUDDEN):
-                return bool(holding) and self._carried_over(holding[-1], report)
-            self._take_change(holders[-1], report)
-        elif report.says in (HOLDS, BACK):
+            self._confirm_suspicion(report)
+        sensor, holders = report.sensor, self._holders.get((report.sensor, report.kind), [])
+        holding = [each for each in holders if each.members[sensor].condition is not RECOVERED]
+        if report.says == FOUND:
+            if not holders:
+                return False
+            incident, member = holders[-1], holders[-1].members[sensor]
+            news, reason = lifecycle.news_of(incident, member, report, self.state.clock, self._policy)
+            if news is News.WORSE and lifecycle.is_another(
+                incident, member, report, self.state.clock, self._policy
+            ):
+                return False
+            self._take_change(incident, report, news, reason)
+        elif report.says in (HOLDS, BACK, BLIND):
             if report.says == BACK and len(holding) > 1:
-                self._apply(holding[-1], report.sensor, News.NORMAL)
+                self._apply(holding[-1], sensor, News.NORMAL)
             elif report.says == BACK and holding:
-                self._take_change(holding[0], report, may_page=False)
+                news, reason = lifecycle.news_of(
+                    holding[0], holding[0].members[sensor], report, self.state.clock, self._policy
+                )
+                self._take_change(holding[0], report, News.SAME if news is News.WORSE else news, reason)
             for incident in holding:
-                if incident.members[report.sensor].condition is OFF:
-                    take_size(incident.members[report.sensor], report, incident, clock)
-            return bool(holding) or report.says == BACK  # or else the report that found it was lost
+                if incident.members[sensor].condition is OFF:
+                    lifecycle.take_size(incident, incident.members[sensor], report, self.state.clock)
+            # If none holds it, the report that found it was lost; unless it has yet to notice an answer.
+            last = self.state.leaders.get(sensor)
+            answered = (
+                last and last.ended_by != "recovered" and self.state.clock < last.heard + 2 * REPORT_EVERY
+            )
+            return bool(holding or answered) or report.says != HOLDS
         else:
             for incident in holding:
-                member = incident.members[report.sensor]
                 if report.says == NORMAL:
-                    member.size = report.size
+                    self._apply(incident, sensor, News.NORMAL)
+                    incident.members[sensor].size, incident.members[sensor].ended_by = 0.0, "recovered"
                 else:
-                    member.ended_by = "accepted" if report.says == ACCEPTED else "shelved"
-                self._apply(incident, report.sensor, News.NORMAL if report.says == NORMAL else News.REMOVED)
+                    self._take_answer(incident, sensor, ANSWERS[report.says])
         return True
 
-    def _carried_over(self, incident: Incident, report: Report) -> bool:
-        """A standing incident takes only the change that it has told already."""
+    def _confirm_suspicion(self, report: Report) -> None:
+        """A faint change may be a drift to the sum that named it and sudden to the sensor, or the reverse."""
+        sensor, other = report.sensor, (report.sensor, SUDDEN + DRIFT - report.kind)
+        for incident in self._holders.get(other, [])[-1:]:
+            member = incident.members[sensor]
+            if member.condition is SUSPECTED and report.onset <= member.named:
+                self._unindex(incident, sensor)
+                member.kind = report.kind
+                self._index(incident, sensor)
+
+    def _take_answer(self, incident: Incident, sensor: int, answer: str) -> None:
+        """It also ends the part of those that were off only against this sensor."""
+        for each in (sensor, *self._grouping.echoes_of(incident, sensor)):
+            member = incident.members[each]
+            member.ended_by = answer
+            self._apply(incident, each, News.REMOVED)
+            if each != sensor:
+                self.state.leaders[each] = msgspec.structs.replace(
+                    member, heard=self.state.clock, until=self.state.clock
+                )
+
+    def _take_change(self, incident: Incident, report: Report, news: News, reason: str) -> None:
         member = incident.members[report.sensor]
-        if member.condition is not SUSPECTED or report.onset > member.named:
-            return False
-        self._take_change(incident, report)
-        return True
+        clock, new_event = self.state.clock, lifecycle.is_new_event(member, report)
+        first_huge = new_event and lifecycle.may_be_first_huge(incident, member, clock, self._policy)
+        alone = not lifecycle.any_off(incident)
+        lifecycle.take_change(incident, member, report, news, clock, self._policy)
+        event = self._move(incident, report.sensor, news)
+        if event == "updated":
+            self._update(
+                incident,
+                Event(event, reason, member.w, self._policy.found_w, {report.sensor}),
+                new_event,
+                first_huge,
+            )
+        elif event == "eased" or (event and (alone or incident.standing)):
+            incident.standing |= event == "standing"
+            self._note(incident, self._quiet(event, reason))
 
-    def _take_change(self, incident: Incident, report: Report, may_page: bool = True) -> None:
-        member, clock = incident.members[report.sensor], self.state.clock
-        news, reason = news_of(member, report, clock, self._policy)
-        news = News.SAME if news is News.WORSE and not may_page else news
-        was, onset = member.condition, member.onset
-        if was in (CALM, RECOVERED):
-            incident.lull_ticks = max(incident.lull_ticks, clock - member.heard)
-            if not any_off(incident):
-                incident.all_lull_ticks = incident.lull_ticks
-        member.swings += was is CALM or reason == "reversed" or (was is OFF and member.size * report.size < 0)
-        if was is not SUSPECTED or news is News.WORSE:
-            incident.changed = report.tick
-        self._apply(incident, report.sensor, news, reason or "smaller", report)
-        member.take(report, clock)
-        member.told = report.size if news is not News.SAME or was is SUSPECTED else member.told
-        if news is News.WORSE:
-            member.named = report.tick
-        else:
-            member.onset = onset
+    def _apply(self, incident: Incident, sensor: int, news: News) -> None:
+        if event := self._move(incident, sensor, news):
+            self._note(incident, self._quiet(event, incident.members[sensor].ended_by))
 
-    def _apply(
-        self, incident: Incident, sensor: int, news: News, reason: str = "", report: Report | None = None
-    ) -> None:
-        member = incident.members[sensor]
-        member.condition, event = RULES.get((member.condition, news), (member.condition, None))
-        if news is News.NORMAL:
-            member.heard = self.state.clock
-        if event == "updated" and report:
-            self._update(incident, Event(event, reason, report.w, self._policy.found_w, {sensor}), [report])
-        elif event:
-            self._note(incident, self._quiet(event, reason or member.ended_by))
+    def _move(self, incident: Incident, sensor: int, news: News) -> str | None:
+        """Return the event that RULES gives."""
+        member, was = incident.members[sensor], incident.members[sensor].condition
+        member.condition, event = RULES.get((was, news), (was, None))
+        if member.condition is CALM and was is OFF:
+            lifecycle.take_calm(member, self.state.clock)
         self._review_now(incident)
+        return event
 
     def _place(self, groups: list[Group], tick: int) -> None:
         """Add each group to the incident that it belongs with, or open one."""
         incidents, left = self.state.incidents, []
-        merged: dict[tuple[int, bool], Group] = {}
+        merged: dict[tuple[int, bool, int], Group] = {}
         for group in groups:
-            first = merged.setdefault((group.asset, group.wide), group)
+            first = merged.setdefault((group.asset, group.wide, self._grouping.route_of(group)), group)
             if first is not group:
                 first.reports.extend(group.reports)
         for group in merged.values():
             if incident := self._grouping.incident_for(group, reversed(incidents.values())):
-                self._join(incident, group, tick, "updated", "joined")
-            else:
+                self._join(incident, group, "updated", "joined")
+            elif not self._grouping.waits_for_upset(group, incidents.values()):
                 left.append(group)
         for group in self._grouping.widened(left, incidents.values(), tick) if left else ():
-            kind, full = group.reports[0].kind, len(incidents) >= MAX_OPEN_INCIDENTS
-            wide = (each for each in incidents.values() if (each.asset, each.kind) == (PLANT, kind))
-            if full and (incident := next(wide, None)):
-                self._join(incident, group, tick, "updated", "overflow")
-                continue
-            lead = max(group.reports, key=lambda report: report.w)
-            key = derive_id(self.model.id, "incident", tick, lead.sensor, kind)
-            asset, clock = PLANT if full else group.asset, self.state.clock
-            incidents[key] = Incident(key, asset, kind, lead.onset, clock, tick, tick, {}, group.wide)
-            self._join(incidents[key], group, tick, "opened", "overflow" * full)
+            full = len(incidents) >= MAX_OPEN_INCIDENTS
+            if full and (incident := self._grouping.overflow_for(group, incidents.values())):
+                self._join(incident, group, "updated", "overflow")
+            else:
+                self._join(
+                    self._open(group, PLANT if full else group.asset), group, "opened", "overflow" * full
+                )
 
-    def _join(self, incident: Incident, group: Group, tick: int, event: str, reason: str) -> None:
-        clock, sensors = self.state.clock, {report.sensor for report in group.reports}
-        now = {report.sensor: report for report in group.reports}
+    def _open(self, group: Group, asset: int) -> Incident:
+        lead, clock = max(group.reports, key=lambda report: report.w), self.state.clock
+        key = derive_id(self.model.id, "incident", lead.tick, lead.sensor, lead.kind)
+        incident = Incident(
+            key, asset, lead.kind, lead.onset, clock, lead.tick, lead.tick, {}, group.wide, pages=0
+        )
+        if (route := self._grouping.route_of(group)) != self._assets.routes[asset]:
+            incident.routed_by = route
+        if last := self.state.leaders.get(lead.sensor):
+            incident.lull_ticks = incident.all_lull_ticks = lifecycle.lull_after(
+                last, lead, clock, self._policy
+            )
+        self.state.incidents[key] = incident
+        return incident
+
+    def _join(self, incident: Incident, group: Group, event: str, reason: str) -> None:
+        now, elsewhere = (
+            {report.sensor: report for report in group.reports},
+            self._grouping.is_elsewhere(incident, group),
+        )
+        clock, told = self.state.clock, self._grouping.is_part_of_the_page(incident, group)
         echoes = {r.sensor for r in group.reports if self._grouping.is_echo(incident, r, now)}
         # A peer's evidence may have grown sooner than that of the sensor that moved, which still leads.
         most = max((r.w for r in group.reports if r.sensor not in echoes), default=math.inf)
-        for report in group.reports:
-            if report.sensor not in incident.members:
-                self._index(incident, report.sensor)
-            member = Member(
-                SUSPECTED if report.says == RISING else OFF, 0, 0, 0.0, 0.0, tick, clock, report.size
-            )
-            member.take(report, clock)
+        for report in sorted(group.reports, key=lambda report: -report.w):
+            member = lifecycle.member_of(report, SUSPECTED if report.says == RISING else OFF, clock)
             member.w = _ECHO_SHARE * min(member.w, most) if report.sensor in echoes else member.w
+            last, holders = (
+                self.state.leaders.pop(report.sensor, None),
+                self._holders.get((report.sensor, report.kind)),
+            )
+            if holders and lifecycle.comes_back(
+                held := holders[-1].members[report.sensor], clock, self._policy
+            ):
+                lifecycle.inherit(member, held)
+            elif last and lifecycle.lull_after(last, report, clock, self._policy):
+                lifecycle.inherit(member, last)
+            if report.sensor in incident.members:
+                self._unindex(incident, report.sensor)
+            else:
+                self._grouping.add(incident, report.sensor)
             incident.members[report.sensor] = member
-        incident.joined = incident.changed = tick
-        news = Event(event, reason, group.statistic, group.threshold, sensors)
-        if reason != "joined":
+            self._index(incident, report.sensor)
+        incident.joined = incident.changed = group.reports[0].tick
+        news = Event(event, reason, group.statistic, group.threshold, set(now))
+        if reason != "joined" or (elsewhere and echoes != now.keys()):
             self._note(incident, news)
-        elif echoes != sensors:
-            self._update(incident, news, group.reports)
+        elif echoes != now.keys() and not told:
+            self._update(incident, news, new_event=True, first_huge=True)
         self._review_now(incident)
 
-    def _update(self, incident: Incident, event: Event, reports: list[Report]) -> None:
-        if self._grouping.can_wait(incident, reports):
-            incident.unannounced += sorted(event.causes)
-        else:
+    def _update(self, incident: Incident, event: Event, new_event: bool, first_huge: bool) -> None:
+        """Page, or gather the news for the next page."""
+        w = max(incident.members[sensor].w for sensor in event.causes)
+        at = lifecycle.pages_at(incident, w, new_event, first_huge, self._policy)
+        if self.state.clock >= at:
             self._note(incident, event)
+            return
+        if not incident.unannounced or at < incident.gathered_until:
+            incident.reason, incident.gathered_until = event.reason, at
+        incident.unannounced += sorted(event.causes)
 
     def _index(self, incident: Incident, sensor: int) -> None:
-        self._holders[sensor, incident.kind].append(incident)
-        self._holders[sensor, incident.kind].sort(key=lambda each: (not each.standing, each.opened, each.id))
-        self._grouping.add(incident, sensor)
+        holders = self._holders[sensor, incident.kind_of(sensor)]
+        holders.append(incident)
+        holders.sort(key=lambda each: (not each.standing, each.opened, each.id))
+
+    def _unindex(self, incident: Incident, sensor: int) -> None:
+        key = sensor, incident.kind_of(sensor)
+        self._holders[key] = [each for each in self._holders[key] if each is not incident]
+        if not self._holders[key]:
+            del self._holders[key]
 
     def _note(self, incident: Incident, event: Event) -> None:
         known = self._events.setdefault(incident.id, event)
@@ -306,9 +370,11 @@ class AssetTracker:
         alarms = []
         for key in sorted(self._events, key=lambda key: (incidents[key].opened, incidents[key].asset, key)):
             incident, event = incidents[key], self._events.pop(key)
-            if event.name in ("opened", "updated"):
+            if event.name in PAGES:
+                event.urgent = event.causes.copy()
                 event.causes.update(incident.unannounced)
-                incident.unannounced, incident.announced = [], clock
+                incident.unannounced, incident.announced, incident.pages = [], clock, incident.pages + 1
+                incident.strongest = max(incident.strongest, *(incident.members[s].w for s in event.causes))
             alarms.append(alarm_of(self.model, incident, event, tick))
             if event.name == "cleared":
                 self._remove(incident)
@@ -319,35 +385,49 @@ class AssetTracker:
         return [m for each in incidents for s, m in each.members.items() if any(s in part for part in absent)]
 
     def _review(self, incident: Incident, tick: int) -> None:
-        clock, policy, due, due_tick = self.state.clock, self._policy, FOREVER, FOREVER
+        clock, policy, members, due, due_tick = (
+            self.state.clock,
+            self._policy,
+            incident.members,
+            FOREVER,
+            FOREVER,
+        )
+        still_off = lifecycle.any_off(incident)
         # Sensors that come back at about the same time are announced as one.
-        members, still_off = incident.members.values(), any_off(incident)
-        calm = [recovers_at(m, incident, policy, still_off) for m in members if m.condition is CALM]
+        calm = [
+            lifecycle.waits_until(m, incident, still_off, policy)
+            for m in members.values()
+            if m.condition is CALM
+        ]
         soonest = min(calm, default=0)
         together = max((at for at in calm if at <= soonest + _TOGETHER), default=0)
-        for sensor, member in incident.members.items():
-            if member.condition is OFF and clock >= member.heard + _LOST_AFTER:
-                self._apply(incident, sensor, News.NORMAL)
-            recovers = max(recovers_at(member, incident, policy, still_off), together)
-            if member.condition in (CALM, SUSPECTED) and clock >= recovers:
+        for sensor, member in members.items():
+            while member.condition is not RECOVERED:
+                at = max(
+                    lifecycle.waits_until(member, incident, still_off, policy),
+                    together * (member.condition is CALM),
+                )
+                if clock < at:
+                    due = min(due, at)
+                    break
                 self._apply(incident, sensor, News.WAITED)
-            if member.condition is not RECOVERED:
-                off = member.condition is OFF
-                due = min(due, member.heard + _LOST_AFTER if off else recovers)
-        conditions = {member.condition for member in incident.members.values()}
-        if conditions == {RECOVERED}:
-            ends = {member.ended_by for member in incident.members.values()}
-            reason = next(end for end in ("accepted", "shelved", "replaced", "recovered") if end in ends)
-            self._note(incident, self._quiet("cleared", reason))
-        elif incident.unannounced and clock >= gathered_until(incident, policy):
-            self._note(incident, self._quiet("updated", "joined"))
-        elif incident.unannounced:
-            due = min(due, gathered_until(incident, policy))
-        elif not incident.standing and OFF in conditions:
-            due_tick = stands_at(incident, policy)
-            if tick >= due_tick and incident.id not in self._events:
+        conditions = {member.condition for member in members.values()}
+        incident.unannounced = [s for s in incident.unannounced if lifecycle.still_news(members[s])]
+        if conditions == {RECOVERED} and clock < (due := lifecycle.clears_at(incident)):
+            pass
+        elif conditions == {RECOVERED}:
+            ends = {member.ended_by for member in members.values()}
+            self._note(incident, self._quiet("cleared", next(end for end in _ENDS if end in ends)))
+        else:
+            may_stand = not incident.standing and OFF in conditions
+            due_tick = lifecycle.stands_at(incident, policy) if may_stand else FOREVER
+            gathered = incident.gathered_until if incident.unannounced else FOREVER
+            if clock >= gathered:
+                self._note(incident, self._quiet("updated", incident.reason or "joined"))
+            elif tick >= due_tick and incident.id not in self._events:
                 incident.standing, due_tick = True, FOREVER
                 self._note(incident, self._quiet("standing", "held"))
+            due = min(due, gathered)
         if incident.id in self._events:
             due = min(due, clock + 1)
         self._due[incident.id] = due, due_tick
@@ -357,7 +437,8 @@ class AssetTracker:
         del self.state.incidents[incident.id], self._due[incident.id]
         self._grouping.remove(incident)
         for sensor in incident.members:
-            key = sensor, incident.kind
-            self._holders[key] = [each for each in self._holders[key] if each is not incident]
-            if not self._holders[key]:
-                del self._holders[key]
+            self._unindex(incident, sensor)
+        sensor, lead = next(iter(incident.members.items()))
+        leaders = self.state.leaders | ({sensor: lead} if lead.ended_by == "recovered" else {})
+        clock, policy = self.state.clock, self._policy
+        self.state.leaders = {s: m for s, m in leaders.items() if lifecycle.may_come_back(m, clock, policy)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from shiftwatch.detectors.incidents.budget import SUSPECT_W, levels_of, waits_of
+from shiftwatch.detectors.incidents.budget import SUSPECT_W, waits_of
 from shiftwatch.detectors.migrations import plant_1_to_2
 from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.model.file import RULES
@@ -21,8 +21,6 @@ from shiftwatch.detectors.model.stored import (
 )
 from shiftwatch.detectors.rules.rule import SCALE, Rule
 
-_LEAST_FOUND_W = 10.0
-_SUMS_SHARE = 0.5  # of the plant scheme's budget
 _RARER = 20  # than the plant's false alarms are those of one sensor under the paper's scheme
 _FAR_SHARE = 0.05  # of the readings may be spikes to one side. Version 1 did not store how many were.
 _LEAST_FAR_READINGS = 5
@@ -40,19 +38,10 @@ def to_version_2(old: StoredModel) -> StoredModel:
 
 
 def _plant(old: StoredModel, assets: Assets) -> tuple[StoredModel, dict[str, Any]]:
-    """Its W are on a new scale, so the thresholds are derived anew from the rate that was asked."""
-    found_w = max(math.log(len(old.sensors) * old.false_alarm_every_ticks), _LEAST_FOUND_W)
-    d, thresholds = levels_of(assets, old.false_alarm_every_ticks / _SUMS_SHARE)
-    thresholds = np.maximum(thresholds, found_w - d)
+    """Its thresholds are derived by the next step."""
+    found_w = math.log(len(old.sensors) * old.false_alarm_every_ticks)
     scheme = plant_1_to_2.to_version_2(loaded_fields(old.scheme_fields), found_w)
-    new = replace(
-        old,
-        scheme_fields=stored_fields(scheme),
-        rule_fields={"d": float(d[PLANT])},
-        profile=old.profile | stored_fields(plant_1_to_2.smallest_shifts(scheme)),
-    )
-    levels = {"threshold": float(thresholds[PLANT]), "d": d, "thresholds": thresholds}
-    return new, levels | {"found_w": found_w, "suspect_w": SUSPECT_W}
+    return replace(old, scheme_fields=stored_fields(scheme)), {}
 
 
 def _paper(old: StoredModel, assets: Assets) -> tuple[StoredModel, dict[str, Any]]:

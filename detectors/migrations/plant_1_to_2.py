@@ -21,7 +21,7 @@ _TUNING = (
     "noise_gain", "most",
 )  # fmt: skip
 # The columns of version 2's limits, with their values for a residual that is not watched.
-_LIMITS = {
+LIMITS = {
     "gate": _NO_LIMIT, "follow": 0, "reach": _NO_LIMIT, "placed": 0, "shift_up": _NO_LIMIT,
     "shift_down": _NO_LIMIT, "shift_per_width": 1, "shift_gain": 1, "excursion_up": _NO_LIMIT,
     "excursion_down": _NO_LIMIT, "excursion_per_width": 1, "jump": _NO_LIMIT, "jump_per_width": 1,
@@ -72,19 +72,6 @@ def to_version_2(old: dict[str, Any], found_w: float) -> dict[str, Any]:
         "clock_changes": np.zeros((1, 2), np.int64),
         **{name: old[name] for name in ("tick_us", "first_tick", "last_tick")},
     }
-
-
-def smallest_shifts(new: dict[str, Any]) -> dict[str, Array]:
-    """The two fields that version 2 added to the profile, from the scheme's fields in that version."""
-    limits = dict(zip(_LIMITS, new["limits"].astype(np.float64).T, strict=True))
-    small, large = 2 * limits["shift_up"], 1.5 * np.maximum(limits["excursion_up"], limits["excursion_down"])
-    shift = np.minimum(small, large) * new["spread"]
-    readings = np.where(small < large, new["parameters"][0] / limits["shift_gain"], 0).clip(4)
-    first = new["first_residual"]
-    keenest = np.lexsort((shift, np.repeat(np.arange(len(first) - 1), np.diff(first))))[first[:-1]]
-    watched = large[keenest] < _NO_LIMIT
-    found = {"smallest_shift": shift[keenest], "found_in_ticks": readings[keenest]}
-    return {name: np.where(watched, each, np.nan).astype(np.float32) for name, each in found.items()}
 
 
 def _traits(old: dict[str, Any]) -> Array:
@@ -158,7 +145,7 @@ def _limits(old: dict[str, Floats], readings: Floats) -> Array:
     roughness = 0.72 * step
     noise = 1.7 * roughness * np.sqrt(old["noise_limit"] / _USUAL_NOISE_LIMIT)
     leash = old["leash"] * old["per_spread"]
-    limits: dict[str, Any] = _LIMITS | {
+    limits: dict[str, Any] = LIMITS | {
         "gate": np.where(still, 0.5 * edge, 2.5 * step),
         "follow": old["follow"],
         "reach": 3.0,
@@ -181,5 +168,5 @@ def _limits(old: dict[str, Floats], readings: Floats) -> Array:
         "rests": still,
         "memory": memory,
     }
-    columns = [np.where(watched, limits[name], unwatched) for name, unwatched in _LIMITS.items()]
+    columns = [np.where(watched, limits[name], unwatched) for name, unwatched in LIMITS.items()]
     return np.column_stack(columns).clip(max=_NO_LIMIT).astype(np.float32)

@@ -95,6 +95,20 @@ class Assets:
             above = np.where(above >= 0, self.parent[above], -1)
         return depths
 
+    @cached_property
+    def routes(self) -> Ints:
+        """For each asset, the first one with its labels and severity. Their pages go to the same people."""
+        routes, firsts = np.zeros(len(self.names), np.int64), dict[object, int]()
+        stated = {self.index[name] for name in (*self.labels, *self.severities) if name in self.index}
+        for asset in sorted({PLANT, *stated}):
+            key = frozenset(self.labels_of(asset).items()), self.severity_of(asset) or "critical"
+            routes[asset] = firsts.setdefault(key, asset)
+        inherits = ~np.isin(np.arange(len(routes)), list(stated))
+        for depth in range(1, int(self.depths.max()) + 1):
+            level = np.flatnonzero((self.depths == depth) & inherits)
+            routes[level] = routes[self.parent[level]]
+        return routes
+
     def totals(self, own: Ints) -> Ints:
         """For each asset, the sum of `own` over it and all below it."""
         totals = own.copy()

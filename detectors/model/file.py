@@ -18,9 +18,12 @@ from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.model.stored import ID_DIGITS, PLAIN, StoredModel, body_of, loaded_fields
 
-VERSION = 2
+VERSION = 3
 # By version: the step from a StoredModel of that version to one of the next.
-MIGRATIONS = {1: "shiftwatch.detectors.migrations.model_1_to_2:to_version_2"}
+MIGRATIONS = {
+    1: "shiftwatch.detectors.migrations.model_1_to_2:to_version_2",
+    2: "shiftwatch.detectors.migrations.model_2_to_3:to_version_3",
+}
 SCHEMES = {
     "paper": "shiftwatch.detectors.paper.scheme:PaperScheme",
     "plant": "shiftwatch.detectors.plant.scheme:PlantScheme",

@@ -18,4 +18,5 @@ class AssetPolicy:
     clear_after_ticks: int = 5  # that a sensor must stay normal for ...
     patience_ticks: int = 100  # ... and up to so many more, if its incident has come back from a lull
     least_open_ticks: int = 45  # time for a fault that comes and goes to show its first lull
+    day_ticks: int = 0
     join_ticks: int = 48  # a change of the same asset that begins so soon after another belongs with it

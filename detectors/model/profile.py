@@ -1,11 +1,14 @@
 """Each sensor's normal band, and how long it may be silent."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Array, Floats, Ints
+from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.model.scheme import Baseline
+from shiftwatch.wording import listed
 
 _SILENT_AFTER_GAPS = 5
 _SILENT_AFTER_TICKS = 60
@@ -22,6 +25,12 @@ class Profile:
     silent_after_ticks: Ints  # counted in ticks at which any sensor reported
     smallest_shift: Array | None = None  # that the plant scheme finds, in the sensor's own unit ...
     found_in_ticks: Array | None = None  # ... and about how soon
+
+    @cached_property
+    def too_coarse(self) -> Bools:
+        """Marks the sensors whose smallest shift is more than their whole normal band."""
+        band = np.where(self.high > self.low, self.high - self.low, np.inf)
+        return band < (0 if self.smallest_shift is None else self.smallest_shift)
 
     @classmethod
     def of(cls, baseline: Baseline) -> "Profile":
@@ -40,6 +49,13 @@ class Profile:
                 low[sensor] = max(middle - 1.82 * (middle - lower), ordered[0])
                 high[sensor] = min(middle + 1.82 * (upper - middle), ordered[-1])
         return cls(low, high, np.maximum(_SILENT_AFTER_GAPS * longest_gap, _SILENT_AFTER_TICKS))
+
+
+def coarse_in_words(names: Sequence[str]) -> str:
+    return (
+        f"Only a step of more than their whole normal range would be found in {listed(names, 5)}. "
+        "Learn from a longer baseline, leave its faults out, or name in the plant file what they follow."
+    )
 
 
 def _longest_usual(gaps: Ints) -> int:

@@ -4,6 +4,7 @@ A sensor's evidence must depend on its own inputs alone, to the last bit: not on
 share its set of CUSUMs, nor on how the ticks are cut into blocks. One contract test checks every scheme.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
@@ -12,20 +13,21 @@ from numpy.typing import NDArray
 
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 
-CHANGES = ("up", "down", "noisier", "stuck")
-UP, DOWN, NOISIER, STUCK = range(4)
+UP, DOWN, NOISIER, STUCK, QUIETER, RHYTHM = 0, 1, 2, 3, 8, 9
+CHANGES = {UP: "up", DOWN: "down", NOISIER: "noisier", STUCK: "stuck", QUIETER: "quieter", RHYTHM: "rhythm"}
 AGAINST_PEERS = 4  # is added to a change that shows only against the sensor's peers
+GRADUAL = 16  # is added, in `Evidence` alone, to one that has come as slowly as drift
 
 
 def change_of(change: int) -> int:
-    return change % AGAINST_PEERS
+    return change & ~(AGAINST_PEERS | GRADUAL)
 
 
 class Evidence(NamedTuple):
     """What a set of CUSUMs says after each tick. Every array is [tick, owned sensor]."""
 
     w: Floats  # finite, from 0 to MAX_W
-    change: NDArray[np.int8]  # an index into CHANGES; like the two below, read only where w > 0
+    change: NDArray[np.int8]  # a key of CHANGES; like the two below, read only where w > 0
     onset: Ints  # the tick at which the change is thought to have begun
     size: NDArray[np.float32]  # in the sensor's own units; finite
 
@@ -72,11 +74,24 @@ class ShowsBands(Protocol):
 
 
 @runtime_checkable
-class TakesOffsets(Protocol):
-    """A set of CUSUMs that must see raw readings, and so applies operators' new levels itself."""
+class KeepsHomes(Protocol):
+    """CUSUMs whose departures outlast shelves and models. They apply operators' answers themselves."""
 
     def set_offsets(self, offsets: Floats | None) -> None:
         """What to take from each input's readings from now on. NaN marks an input that is not watched."""
+
+    def shelve(self, owned: Bools) -> None: ...
+
+    def tolerate(self, changes: Sequence[tuple[int, int, float]]) -> Bools:
+        """Each owned sensor may show that change and size. Mark [kind, sensor] what is now normal."""
+
+    def forget_tolerated(self, owned: Bools) -> None: ...
+
+    def carried(self) -> dict[str, Array]:
+        """The state, for `take_over` under any model."""
+
+    def take_over(self, carried: dict[str, Array], places: Ints) -> None:
+        """`places` has each input's place among those that the state was of, or -1."""
 
 
 class Scheme(Protocol):

@@ -11,8 +11,8 @@ from shiftwatch.compiler.kernels import inlined, kernel
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.model.policy import AssetPolicy
-from shiftwatch.detectors.model.reports import REPORT, RISING, SUDDEN
-from shiftwatch.detectors.model.scheme import Evidence
+from shiftwatch.detectors.model.reports import DRIFT, REPORT, RISING, SUDDEN
+from shiftwatch.detectors.model.scheme import GRADUAL, Evidence
 from shiftwatch.detectors.rules.rule import SCALE
 
 _ZEROS_A_WALK = 8  # so many sums are cleared in the time of one walk up the tree
@@ -124,8 +124,12 @@ def _rising(
     reports = np.empty(written, REPORT)
     for row in range(written):
         report, (t, i) = reports[row], divmod(cells[row], width)
-        report["tick"], report["sensor"], report["kind"] = ticks[t], first_sensor + i, SUDDEN
-        report["says"], report["change"], report["w"] = RISING, change[t, i], w[t, i]
+        report["tick"], report["sensor"], report["kind"] = (
+            ticks[t],
+            first_sensor + i,
+            DRIFT if change[t, i] & GRADUAL else SUDDEN,
+        )
+        report["says"], report["change"], report["w"] = RISING, change[t, i] & ~GRADUAL, w[t, i]
         report["onset"], report["size"] = onset[t, i], size[t, i]
     return reports
 

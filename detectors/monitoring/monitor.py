@@ -7,6 +7,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.incidents.alarms import Alarm, Suspect, derive_id
+from shiftwatch.detectors.incidents.handover import hand_over
 from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import Override
@@ -41,6 +42,14 @@ class Monitor:
         """Take later ticks, whose columns are the model's sensors."""
         summaries = self.watch.advance(block, overrides)
         return summaries, judge(self.model, self.tracker, summaries)
+
+    def switch(self, model: Model, tick: int, overrides: Sequence[Override] = ()) -> list[Alarm]:
+        """Go on under another model from `tick`, with its `overrides`. Return what clears here."""
+        carried, self.model = self.watch.carried(), model
+        self.watch = PartitionDetector(model, range(len(model.sensors)))
+        self.watch.take_over([carried], overrides)
+        self.tracker, ended = hand_over(self.tracker, model, tick, 0.0)
+        return ended
 
 
 def _silence_notices(model: Model, summaries: Summaries) -> list[Alarm]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,24 @@ from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import Override
-from shiftwatch.detectors.model.reports import ACCEPTED, REPORT, SHELVED
-from shiftwatch.detectors.model.scheme import Evidence, ShowsBands, TakesOffsets
+from shiftwatch.detectors.model.reports import ACCEPTED, REPORT, SHELVED, TOLERATED
+from shiftwatch.detectors.model.scheme import CHANGES, Evidence, KeepsHomes, ShowsBands
 from shiftwatch.detectors.monitoring.asset_sums import AssetSums
 from shiftwatch.detectors.monitoring.summaries import SILENCE, Summaries, cut_silences, in_order, summarise
 from shiftwatch.detectors.ticks import TickBlock
 
 Observer = Callable[[Evidence, Floats | None], None]  # is shown each step's evidence, and its bands if any
 _NO_SILENCES = np.empty(0, SILENCE)
+_CHANGE_OF_WORD = {word: change for change, word in CHANGES.items()}
 _CELLS_AT_ONCE = 1 << 15  # the working arrays of one step stay in the processor's cache
+
+
+class Carried(NamedTuple):
+    """A partition's state at the end of a model's time."""
+
+    sensors: list[str]  # its inputs, the owned ones first
+    missed: Array  # of the owned ones
+    arrays: dict[str, Array]
 
 
 class PartitionDetector:
@@ -51,9 +61,39 @@ class PartitionDetector:
     def restore(self, state: dict[str, Array], in_force: Sequence[Override]) -> None:
         """If the scheme's arrays have another layout, as an earlier release's may, evidence starts again."""
         self._enforce({override.id: override for override in in_force})
+        self._removed = []
         own = self.state
         for name in own if _layout(state) == _layout(own) else ["missed"]:
             own[name][...] = state[name]
+
+    def carried(self) -> Carried | None:
+        """None under a scheme that keeps no homes."""
+        if not isinstance(self._cusums, KeepsHomes):
+            return None
+        names = [self._model.sensors[sensor] for sensor in self.inputs.tolist()]
+        return Carried(names, self.missed.copy(), self._cusums.carried())
+
+    def take_over(self, parts: Sequence[Carried | None], overrides: Sequence[Override] = ()) -> None:
+        """Go on from what partitions had under another model or layout. `overrides` are this model's.
+
+        Whatever part owned a sensor has its departures. Any that read it has its last reading.
+        """
+        known = [part for part in parts if part]
+        if not known or not isinstance(self._cusums, KeepsHomes):
+            return
+        tick = max(int(part.arrays["clock"][0]) for part in known)
+        self._enforce({o.id: o for o in overrides if o.start <= tick < o.stop})
+        self._removed = []
+        for part in known:
+            index = {name: place for place, name in enumerate(part.sensors)}
+            places = np.array(
+                [index.get(self._model.sensors[sensor], -1) for sensor in self.inputs.tolist()], np.int64
+            )
+            self._cusums.take_over(part.arrays, places)
+            own = np.flatnonzero(
+                (places[: len(self._owned)] >= 0) & (places[: len(self._owned)] < len(part.missed))
+            )
+            self.missed[own] = np.minimum(part.missed[places[own]], self._silent_after[own])
 
     def advance(
         self, block: TickBlock, overrides: Sequence[Override] = (), observe: Observer | None = None
@@ -126,23 +166,58 @@ class PartitionDetector:
     def _enforce(self, wanted: dict[str, Override]) -> None:
         if wanted.keys() == self.in_force.keys():
             return
-        everyone = self.in_force | wanted
-        for changed in sorted(wanted.keys() ^ self.in_force.keys()):
-            affected = self._by_input(everyone[changed])[: len(self._owned)] != 0
-            kinds, sensors = np.nonzero(self._cusums.departed() & affected)
-            reports = np.zeros(len(sensors), REPORT)
-            reports["sensor"], reports["kind"] = sensors, kinds
-            reports["says"] = ACCEPTED if everyone[changed].offsets else SHELVED
-            self._removed.append(reports)
-            self._cusums.reset(affected)
+        for key in sorted(self.in_force.keys() - wanted.keys()):
+            self._end(self.in_force[key], wanted)
+        for key in sorted(wanted.keys() - self.in_force.keys()):
+            self._begin(wanted[key])
         self.in_force = wanted
-        self._offsets = (
-            np.sum([self._by_input(wanted[key]) for key in sorted(wanted)], axis=0) if wanted else None
-        )
+        taken = [self._by_input(wanted[key]) for key in sorted(wanted) if not wanted[key].tolerated]
+        self._offsets = np.sum(taken, axis=0) if taken else None
         self._paused = np.zeros_like(self._paused) if self._offsets is None else np.isnan(self._offsets)
-        if isinstance(self._cusums, TakesOffsets):
+        if isinstance(self._cusums, KeepsHomes):
             self._cusums.set_offsets(self._offsets)
             self._offsets = np.where(self._paused, np.nan, 0.0) if self._paused.any() else None
+
+    def _begin(self, override: Override) -> None:
+        cusums, affected = self._cusums, self._by_input(override)[: len(self._owned)] != 0
+        if override.tolerated:
+            if isinstance(cusums, KeepsHomes):
+                self._report(cusums.tolerate(self._changes_in(override)), TOLERATED)
+            return
+        self._report(cusums.departed() & affected, SHELVED if override.shelves else ACCEPTED)
+        if override.shelves and isinstance(cusums, KeepsHomes):
+            cusums.shelve(affected)
+        else:
+            cusums.reset(affected)
+
+    def _end(self, override: Override, others: dict[str, Override]) -> None:
+        cusums, affected = self._cusums, self._by_input(override)[: len(self._owned)] != 0
+        if not isinstance(cusums, KeepsHomes):
+            self._begin(override)  # its evidence is forgotten at both ends
+        elif override.tolerated:
+            cusums.forget_tolerated(affected)
+            changes = (
+                change
+                for key in sorted(others.keys() & self.in_force)
+                for change in self._changes_in(others[key])
+            )
+            self._report(cusums.tolerate([c for c in changes if affected[c[0]]]), TOLERATED)
+
+    def _report(self, marked: Bools, says: int) -> None:
+        kinds, sensors = np.nonzero(marked)
+        reports = np.zeros(len(sensors), REPORT)
+        reports["sensor"], reports["kind"], reports["says"] = sensors, kinds, says
+        self._removed.append(reports)
+
+    def _changes_in(self, override: Override) -> list[tuple[int, int, float]]:
+        """What it tolerates of owned sensors."""
+        pairs = zip(override.sensors or (), override.tolerated or (), strict=False)
+        sensors = ((self._model.index.get(name, -1), word, size) for name, (word, size) in pairs)
+        return [
+            (sensor - self._owned.start, _CHANGE_OF_WORD[word], size)
+            for sensor, word, size in sensors
+            if sensor in self._owned and word in _CHANGE_OF_WORD
+        ]
 
     def _by_input(self, override: Override) -> Floats:
         """What the override takes from each input's readings. NaN blanks them."""

@@ -13,7 +13,7 @@ from shiftwatch.compiler.kernels import inlined, kernel
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.reports import REPORT
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Evidence
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, GRADUAL, Evidence
 from shiftwatch.detectors.monitoring.asset_sums import AssetSums
 from shiftwatch.detectors.rules.rule import SCALE
 
@@ -213,7 +213,7 @@ def _summarise(
             i, leader = high[k], leaders[written]
             leader["tick"], leader["sensor"], leader["score"] = ticks[t], first_sensor + i, row[i]
             leader["change"], leader["onset"], leader["size"] = (
-                change[t, i] % AGAINST_PEERS,
+                change[t, i] & ~(AGAINST_PEERS | GRADUAL),
                 onset[t, i],
                 size[t, i],
             )

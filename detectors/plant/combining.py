@@ -1,6 +1,8 @@
 """One model from the sensors of several: the groups of a large fit, or a model and a part learned anew."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -11,14 +13,16 @@ from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.profile import Profile
-from shiftwatch.detectors.plant.fit import policy_of
+from shiftwatch.detectors.plant import tuning
 from shiftwatch.detectors.plant.fitting.related_assets import assets_from_relations
+from shiftwatch.detectors.plant.promises import policy_of
 from shiftwatch.detectors.plant.scheme import PlantScheme
-from shiftwatch.detectors.plant.tables import Parameters
+from shiftwatch.detectors.plant.tables import Shape
 
 # For each table that is sorted by its first column: what that column counts, and which others are sensors.
 _KEYED = {
     "related": ("residual", slice(1, None)),
+    "sisters": ("residual", slice(1, 2)),
     "modes": ("residual", slice(1, 2)),
     "cycles": ("residual", slice(0)),
     "curves": ("residual", slice(1, 2)),
@@ -26,7 +30,7 @@ _KEYED = {
     "pauses": ("sensor", slice(1, 2)),
 }
 _WITH_KNOTS = ("cycles", "curves")  # their last two columns are the first knot and the number of knots
-_AGAINST_PEERS = ", checked against peers"
+_AGAINST_PEERS = re.compile(r", checked against (the median of its peers|peers|a curve in a peer)")
 
 
 class Part(NamedTuple):
@@ -48,10 +52,13 @@ def depending_on(model: Model, sensors: Collection[str], peers: bool) -> list[st
     scheme = _scheme(model)
     marked, owner = _marks(model, sensors), _owners(scheme)
     found = np.zeros(len(marked), np.bool_)
-    for name in ("related",) if peers else ("modes", "curves", "pauses"):
+    against = _against(scheme)
+    for name in ("related", "sisters", "modes", "curves", "pauses"):
         table, (counts, sensor_columns) = getattr(scheme, name), _KEYED[name]
         users = table[marked[table[:, sensor_columns].astype(np.int64)].any(axis=1), 0].astype(np.int64)
-        found[owner[users] if counts == "residual" else users] = True
+        if counts == "residual":
+            users = owner[users[(against[users] & (name != "modes")) == peers]]
+        found[users] |= counts == "residual" or not peers
     return [model.sensors[sensor] for sensor in np.flatnonzero(found & ~marked).tolist()]
 
 
@@ -82,9 +89,12 @@ def combine(
         name: np.concatenate([getattr(s, name)[keep] for s, keep in zip(schemes, kept, strict=True)])[
             residual_order
         ]
-        for name in ("centre", "spread", "limits")
+        for name in ("centre", "spread", "shapes")
     }
+    tables["tails"] = _joined([s.tails[keep] for s, keep in zip(schemes, kept, strict=True)])[residual_order]
     tables["traits"] = by_sensor([scheme.traits for scheme in schemes])
+    tables["watches"] = by_sensor([scheme.watches for scheme in schemes])
+    tables["watches"][:, 0] = math.log(len(sensors) * interval_rows)
     tables["first_residual"] = np.searchsorted(owner[residual_order], np.arange(len(sensors) + 1)).astype(
         np.int32
     )
@@ -102,8 +112,7 @@ def combine(
         for field in dataclasses.fields(Profile)
     }
     assets = assets or Assets.from_names(sensors) or assets_from_relations(sensors, scheme)
-    found_w = Parameters._make(scheme.parameters.tolist()).found_w
-    rule, policy = policy_of(assets, like.grid, interval_rows, found_w, standing_after_us)
+    rule, policy = policy_of(assets, like.grid, interval_rows, standing_after_us, tuning.TUNING)
     return dataclasses.replace(
         like,
         sensors=tuple(sensors),
@@ -146,15 +155,33 @@ def _keyed_tables(
 def _kept_residuals(part: Part) -> Bools:
     scheme = _scheme(part.model)
     kept: Bools = _marks(part.model, part.sensors)[_owners(scheme)]
-    kept[scheme.related[_marks(part.model, part.changed)[scheme.related[:, 1:]].any(axis=1), 0]] = False
+    changed, against = _marks(part.model, part.changed), _against(scheme)
+    for name in ("related", "sisters", "curves"):
+        table = getattr(scheme, name)
+        users = table[changed[table[:, _KEYED[name][1]].astype(np.int64)].any(axis=1), 0].astype(np.int64)
+        kept[users[against[users]]] = False
     return kept
 
 
 def _treatments(part: Part) -> Array:
     treatments = np.array(part.model.treatments, object)
     for name in depending_on(part.model, part.changed, peers=True) if part.changed else ():
-        treatments[part.model.index[name]] = treatments[part.model.index[name]].replace(_AGAINST_PEERS, "")
+        treatments[part.model.index[name]] = _AGAINST_PEERS.sub("", treatments[part.model.index[name]])
     return treatments
+
+
+def _joined(tails: Sequence[Array]) -> Array:
+    """A shorter baseline has reached fewer indicators."""
+    rows = max(each.shape[1] for each in tails)
+    padded = (
+        np.pad(each, ((0, 0), (0, rows - each.shape[1]), (0, 0)), constant_values=np.nan) for each in tails
+    )
+    return np.concatenate(list(padded))
+
+
+def _against(scheme: PlantScheme) -> Bools:
+    against: Bools = scheme.shapes[:, Shape._fields.index("against")] > 0
+    return against
 
 
 def _scheme(model: Model) -> PlantScheme:

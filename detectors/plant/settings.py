@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.plant.fitting.margins import Margins
 
 _CONDITION = re.compile(r"(?P<sensor>.*[^<>=\s])\s*(?P<test><=|>=|==|=|<|>)\s*(?P<value>[^<>=]+)", re.DOTALL)
 _WORDS = {"false": 0.0, "off": 0.0, "true": 1.0, "on": 1.0}
@@ -46,7 +45,6 @@ class PlantSettings:
     plant_sensors: int | None = None  # that share the false-alarm budget, if the baseline has only some
     only: frozenset[str] | None = None  # to learn; the others serve only as peers, switches and inputs
     validates: bool = True  # whether the fit is first tried forwards in time
-    margins: Margins = Margins()  # noqa: RUF009
 
 
 def _number(text: str) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 
 PEERS = 4  # the most that a sensor is compared with
+SISTERS = 5  # the most whose median is taken
 NO_LIMIT = 1e30
 
 
@@ -33,62 +34,58 @@ class Traits(NamedTuple):
     sharing: float = 1  # 1 over the number of sensors whose evidence moves as its own does
 
 
-class Limits(NamedTuple):
-    """The parameters of one residual, in spreads. Each CUSUM adds gain × Y((score − limit) / width)."""
+class Shape(NamedTuple):
+    """What one residual is like from reading to reading, in spreads. Flags are 0 or 1."""
 
-    gate: float = NO_LIMIT  # a reading so far from the median of the last five is withheld
-    follow: float = 0  # the rate at which the level follows; 0 if it stays
-    reach: float = NO_LIMIT  # no reading pulls the level harder than one that is so far off
-    placed: float = 0  # 1 if a level that follows starts at the centre, and not at the first readings
-    shift_up: float = NO_LIMIT
-    shift_down: float = NO_LIMIT
-    shift_per_width: float = 1
-    shift_gain: float = 1
-    excursion_up: float = NO_LIMIT
-    excursion_down: float = NO_LIMIT
-    excursion_per_width: float = 1
-    jump: float = NO_LIMIT
-    jump_per_width: float = 1
-    roughness: float = 1  # the usual one
-    noise: float = NO_LIMIT
-    noise_per_width: float = 1
-    noise_gain: float = 1
-    drift: float = NO_LIMIT  # how far the level may go ...
-    wander: float = 0  # ... and how much further, by the root of the baseline lengths that have passed
-    readings: float = 1  # in the baseline
-    rests: float = 0  # 1 if it mostly reads one value, so that a repeat is a reading like any other
-    memory: float = 1  # readings that are worth one independent one
-    scatter_share: float = (
-        0  # by which the variance grows with each spread of the level, as that of counts does
-    )
+    noise: float = 1  # the spread of its steps, over √2
+    stride: float = 1  # nine steps in ten are no larger
+    resolution: float = 0  # no smaller change can be told
+    rests: float = 0  # it mostly reads one value, so that a repeat is a reading like any other
+    against: float = 0  # it is against other sensors, which may be the ones that have changed
+    switches: float = 0  # it goes between states, so that its slow indicators tell of its rhythm
+    sets: float = 0  # it is an input, so that any change is only a warning
+    spacing_ticks: float = 1
+    span: float = 0  # from the lowest to the highest that its sensor has held
+    explained: float = 0  # the swing of its expected value
+    level: float = 0  # its sensor's usual distance from 0, where that means anything
+    readings: float = 0  # in the baseline; 0 if it is not watched
 
 
-class Parameters(NamedTuple):
-    """Those of the whole scheme. `docs/detection.md` gives the reason for each."""
+class Tail(NamedTuple):
+    """How far one indicator of one residual went in the baseline, from its centre."""
 
-    found_w: float
-    linear: float  # Y(u) = u (linear + u² (cubic + u² quintic)), for u from −1 to 1
-    cubic: float
-    quintic: float
-    return_w: float = 5.0  # the evidence for a return, with the log of the change's age on top
-    large_step: float = 0.55  # of `found_w`: the gain of the excursion and of the jump
-    recent_rate: float = 0.1
-    departed_rate: float = 0.005  # the least at which the level of a departed residual follows
-    spike_steps: float = 4.0  # of the noise CUSUM, which two spikes may cause and which are not counted
+    centre: float = np.nan  # as are all, if the baseline was too short for the indicator
+    usual: float = np.nan  # its standard deviation
+    up: float = np.nan  # the furthest that it went, but for a few bad stretches
+    down: float = np.nan
+    swings: float = np.nan  # the independent chances that it had to go so far
+    memory: float = np.nan  # blocks that are worth one independent one
+    width: float = 0  # if not 0, `up` and `down` are the limits themselves, and this is their width
+
+
+class Watch(NamedTuple):
+    """What people have asked for one sensor."""
+
+    rarity: float  # the log of the readings of all sensors that share one false alarm with it
+    least_change: float = 0  # in its own unit ...
+    least_share: float = 0  # ... or as a share of its level
+    up: float = 1  # 0 if a rise is no fault
+    down: float = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    parameters: Floats
-    margins: Floats  # that the fit allowed for; they have no part in running
     traits: Array  # [sensor, field of Traits]
+    watches: Array  # [sensor, field of Watch]
     first_residual: Array  # [sensor + 1]
-    centre: Floats  # [residual], as are the next two
+    centre: Floats  # [residual], as is the next
     spread: Floats
-    limits: Array  # [residual, field of Limits]
+    shapes: Array  # [residual, field of Shape]
+    tails: Array  # [residual, row of INDICATORS, field of Tail]
     # All that follow are sorted by their first column.
     related: Array  # [(residual, PEERS sensors)]; spare places repeat the first
     weights: Array  # [row of `related`, PEERS]
+    sisters: Floats  # [(residual, sensor, weight, offset)]: the median of a residual's rows is expected
     modes: Floats  # [(residual, switch, from, below, core low, core high, ticks to settle, ticks to cross)]
     cycles: Ints  # [(residual, period in microseconds, whether in local time, first knot, knots)]
     curves: (
@@ -109,7 +106,7 @@ class Tables:
         residuals = self.residuals_of(owned)
         others = np.concatenate(
             [self.related[rows_of(self.related, residuals), 1:].ravel()]
-            + [table[rows_of(table, residuals), 1] for table in (self.modes, self.curves)]
+            + [table[rows_of(table, residuals), 1] for table in (self.sisters, self.modes, self.curves)]
             + [self.pauses[rows_of(self.pauses, owned), 1]]
         ).astype(np.int64)
         others = np.unique(others[(others < owned.start) | (others >= owned.stop)])
@@ -119,8 +116,10 @@ class Tables:
         """Its switch counts as one. Its inputs do not, since the weather acts on everything."""
         residuals = self.residuals_of(range(sensor, sensor + 1))
         peers = self.related[rows_of(self.related, residuals), 1:].ravel().tolist()
-        switches = self.modes[rows_of(self.modes, residuals), 1].tolist()
-        return sorted({*peers, *map(int, switches)} - {sensor})
+        curves = self.curves[rows_of(self.curves, residuals)]
+        against = self.shapes[curves[:, 0].astype(np.int64), Shape._fields.index("against")] > 0
+        others = [table[rows_of(table, residuals), 1] for table in (self.modes, self.sisters)]
+        return sorted({*peers, *map(int, np.concatenate([*others, curves[against, 1]]))} - {sensor})
 
 
 def rows_of(table: Array, keys: range) -> slice:

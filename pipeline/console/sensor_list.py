@@ -99,7 +99,7 @@ class SensorList:
         if sizes is None or ticks is None or not math.isfinite(size := float(sizes[place])):
             return sensor
         found_in_s = float(ticks[place]) * model.grid.tick_us / SECOND_US
-        coarse = size > high - low > 0
+        coarse = bool(model.profile.too_coarse[place])
         return msgspec.structs.replace(sensor, smallest_change=size, found_in_s=found_in_s, too_coarse=coarse)
 
     def search(self, search: Search, state: State | None) -> list[str]:

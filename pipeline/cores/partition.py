@@ -220,8 +220,10 @@ class PartitionCore:
             if due:
                 state.epoch = max(due, key=lambda epoch: epoch.number)
                 state.coming = [epoch for epoch in state.coming if epoch.number > state.epoch.number]
+                carried = self._watch.carried() if self._watch else None
                 self._watch = None  # frees the old arrays before the new ones are made
                 self._watch = self._new_watch(state.epoch)
+                self._watch.take_over([carried], self._overrides_of(actions, self._models(state.epoch.model)))
             stop = min([closed, *(epoch.start for epoch in state.coming)])
             yield from self._close_in_epoch(state.epoch, self.open.take_before(stop), stop, actions)
 

@@ -9,7 +9,6 @@ import numpy as np
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
-from shiftwatch.detectors.incidents.handover import hand_over
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER, Override
 from shiftwatch.detectors.model.scheme import Baseline
@@ -163,9 +162,11 @@ class Backtest:
             )
         if self._switch and self._switch[0] <= tick:
             (start, model), self._switch = self._switch, None
-            old, self.monitor = self.monitor, Monitor(model)
-            self.monitor.tracker, ended = hand_over(old.tracker if old else None, model, start, 0.0)
-            yield from self._noted(ended)
+            if self.monitor:
+                yield from self._noted(
+                    self.monitor.switch(model, start, overrides_of(self.actions, model.id))
+                )
+            self.monitor = self.monitor or Monitor(model)
 
     def _watch(self, readings: Baseline) -> list[Alarm]:
         if self.monitor is None:

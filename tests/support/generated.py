@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from shiftwatch.detectors.incidents.handover import hand_over
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.monitoring.monitor import Monitor
 from shiftwatch.detectors.paper.settings import PaperSettings
@@ -69,10 +68,10 @@ class Plant:
     def scan_switching(self, first, second, tick, overrides=()):
         """The alarms when the second model takes over at a tick, but for the note that closes an incident."""
         row = int(np.searchsorted(self.ticks, tick))
-        old, new = Monitor(first), Monitor(second)
-        _, before = old.advance(self.part(0, row).block(first), overrides)
-        new.tracker, ended = hand_over(old.tracker, second, tick, 0.0)
-        _, after = new.advance(self.part(row).block(second), overrides)
+        monitor = Monitor(first)
+        _, before = monitor.advance(self.part(0, row).block(first), overrides)
+        ended = monitor.switch(second, tick, overrides)
+        _, after = monitor.advance(self.part(row).block(second), overrides)
         return without_handovers(before + ended + after)
 
     def messages(self):

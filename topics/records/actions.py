@@ -59,6 +59,9 @@ def overrides_of(actions: Iterable[Action], model: str) -> list[Override]:
     for action, stop in _terms(actions):
         if action.kind != "label" and action.model in (None, model):
             overrides[action.id] = Override(action.id, action.start, stop, action.sensors, action.offsets)
+        elif action.kind == "label" and action.changes:
+            sensors, tolerated = (tuple(c[0] for c in action.changes), tuple(c[1:] for c in action.changes))
+            overrides[action.id] = Override(action.id, action.start, stop, sensors, tolerated=tolerated)
     return list(overrides.values())
 
 

@@ -1,6 +1,7 @@
-"""Daily and weekly cycles: learned on some periods, and kept only if they hold on the others."""
+"""Cycles of a day, a week or any steady period: learned on some periods, kept if they hold on the others."""
 
 from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -10,13 +11,17 @@ import numpy as np
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.plant.expected.term import Rows, Sample
-from shiftwatch.detectors.plant.fitting.robust import centre_and_spread, despiked, median
-from shiftwatch.detectors.times import SECOND_US
+from shiftwatch.detectors.plant.fitting.robust import centre_and_spread, despiked, median, quantile
+from shiftwatch.detectors.times import SECOND_US, format_duration
 
 DAY_US = 86_400 * SECOND_US
 WEEK_US = 7 * DAY_US
-_KNOTS = {DAY_US: (12, 24, 96), WEEK_US: (168, 336)}
+_KNOTS = {DAY_US: (12, 24, 96, 288), WEEK_US: (168, 336)}
 _LEAST_PERIODS = 1.9
+_FEWEST_KNOTS = 7
+_SPECTRUM_TICKS = 1 << 14
+_LEAST_STEADY_PERIODS = 12
+_IN_STEP = 0.9  # of the power at the best period, which the nearest whole one must keep
 _LEAST_CUT = 0.15  # of the variance
 _STRETCHES = 12
 _CLOCK_YEARS = 20
@@ -39,7 +44,8 @@ class Cycle:
         rows.cycles.append((residual, self.period_us, self.local, *rows.add_knots(self.knots)))
 
     def words(self, names: tuple[str, ...]) -> str:
-        return ("daily cycle" if self.period_us == DAY_US else "weekly cycle") + " in local time" * self.local
+        named = {DAY_US: "daily cycle", WEEK_US: "weekly cycle"}.get(self.period_us)
+        return (named or f"cycle of {format_duration(self.period_us)}") + " in local time" * self.local
 
 
 def clock_changes(timezone: str | None, start_us: int) -> Ints:
@@ -67,23 +73,42 @@ def clock_changes(timezone: str | None, start_us: int) -> Ints:
 def learn_cycle(sample: Sample, tick_us: int, changes: Ints) -> Cycle | None:
     """In local time, unless the sensor ignored a change of the clocks in the baseline, as the sun does."""
     times_us = sample.ticks * tick_us
-    if times_us[-1] - times_us[0] + tick_us < _LEAST_PERIODS * DAY_US:
-        return None
     x = despiked(sample.values, sample.resolution)[0]
     centre, spread = centre_and_spread(x, sample.resolution)
-    x = np.clip(x - centre, -6 * spread, 6 * spread)
+    reach = max(6 * spread, quantile(np.abs(x - centre), 0.99))
+    x = np.clip(x - centre, -reach, reach)
     offsets = changes[np.maximum(np.searchsorted(changes[:, 0], times_us, side="right") - 1, 0), 1]
-    cycles = [_find_cycle(times_us + offsets, tick_us, x, local=bool(changes[:, 1].any()))]
+    cycles = [_find_cycle(times_us + offsets, tick_us, x, _KNOTS, local=bool(changes[:, 1].any()))]
     if np.ptp(offsets):
-        cycles.append(_find_cycle(times_us, tick_us, x, local=False))
+        cycles.append(_find_cycle(times_us, tick_us, x, _KNOTS, local=False))
+    if (period_us := tick_us * _steady_period(sample.ticks, x)) and period_us not in _KNOTS:
+        cycles.append(_find_cycle(times_us, tick_us, x, {period_us: _KNOTS[DAY_US]}, local=False))
     return min(filter(None, cycles), key=lambda cycle: float(((x - cycle.unseen) ** 2).sum()), default=None)
 
 
-def _find_cycle(times_us: Ints, tick_us: int, x: Floats, local: bool) -> Cycle | None:
+def _steady_period(ticks: Ints, x: Floats) -> int:
+    """The ticks in which the series repeats, or 0. Only a whole number is a timer's work."""
+    late = ticks > ticks[-1] - _SPECTRUM_TICKS
+    span = int(ticks[-1] - ticks[late][0]) + 1
+    series = np.zeros(4 << span.bit_length())
+    series[ticks[late] - ticks[late][0]] = x[late] - x[late].mean()
+    power = np.abs(np.fft.rfft(series)) ** 2
+    slowest = len(series) * _LEAST_STEADY_PERIODS // span
+    if slowest >= len(power) // 4:
+        return 0
+    period = round(len(series) / (slowest + int(power[slowest : len(power) // 4].argmax())))
+    swing = abs(np.exp(2j * np.pi * (ticks % period) / period) @ x) ** 2 / len(x)
+    steady = swing / len(x) > _IN_STEP * power[slowest:].max() / np.count_nonzero(late) ** 2
+    return period * bool(steady and 2 * swing > _LEAST_CUT * (x @ x))
+
+
+def _find_cycle(
+    times_us: Ints, tick_us: int, x: Floats, knots: Mapping[int, tuple[int, ...]], local: bool
+) -> Cycle | None:
     """`x` is centred and free of spikes."""
     span_us = int(times_us[-1] - times_us[0]) + tick_us
     best, best_error = None, float(x @ x)
-    for period_us, counts in _KNOTS.items():
+    for period_us, counts in knots.items():
         if span_us < _LEAST_PERIODS * period_us:
             break
         periods = span_us / period_us
@@ -91,7 +116,8 @@ def _find_cycle(times_us: Ints, tick_us: int, x: Floats, local: bool) -> Cycle |
         # Over few periods, a slow wander can repeat itself by chance.
         bar = (1 - max(_LEAST_CUT, 1.5 / periods)) * best_error
         for count in counts:
-            if count * tick_us > period_us or len(x) < 4 * count:
+            count = min(count, period_us // tick_us)
+            if count < _FEWEST_KNOTS or len(x) < 4 * count:
                 break
             position = phase_us * count / period_us
             sums = _sums(position, x, folds, int(folds.max()) + 1, count)

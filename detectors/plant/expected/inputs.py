@@ -8,12 +8,13 @@ import numpy as np
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.plant.expected.term import Rows, Sample
-from shiftwatch.detectors.plant.fitting.robust import centre_and_spread, despiked, median
+from shiftwatch.detectors.plant.fitting.robust import centre_and_spread, despiked, median, quantiles
 
 MOST_INPUTS = 4
 _LAGS = 2.0 ** np.arange(9)  # in ticks; the best is then refined
 _KNOTS = (2, 5, 13)
 _LEAST_CUT = 0.15  # of the variance, on stretches that the curve was not learned on
+_READINGS_A_KNOT = 50
 _STRETCHES = 12
 _MOST_READINGS = 4_000
 _SAME_LEVEL = 0.1  # of a set point: a sensor so near to it is in the same unit
@@ -27,6 +28,7 @@ class Curve:
     per_unit: float
     knots: Floats
     lagged: Floats  # the input, at every row of the baseline
+    of_peer: bool = False
 
     def at(self, sample: Sample) -> Floats:
         return _hats((self.lagged[sample.rows] - self.low) * self.per_unit, len(self.knots)) @ self.knots
@@ -37,7 +39,7 @@ class Curve:
         )
 
     def words(self, names: tuple[str, ...]) -> str:
-        return f"follows {names[self.sensor]}"
+        return "checked against a curve in a peer" if self.of_peer else f"follows {names[self.sensor]}"
 
 
 def learn_curves(sample: Sample, candidates: Mapping[int, Floats], stated: bool) -> list[Curve]:
@@ -68,6 +70,26 @@ def learn_curves(sample: Sample, candidates: Mapping[int, Floats], stated: bool)
         if sensor not in curves and abs(median(x) - level) <= _SAME_LEVEL * abs(level):
             curves[sensor] = Curve(sensor, 1.0, level, 1.0, np.array([0.0, 1.0]), column)
     return list(curves.values())
+
+
+def learn_bend(sample: Sample, sensor: int, column: Floats) -> Curve | None:
+    """A curve in a peer, as power has in the wind. Readings far from it, as of a stop, count for little."""
+    sample = sample.only(column[sample.rows] == column[sample.rows])
+    if len(sample.rows) < _READINGS_A_KNOT * _KNOTS[-1]:
+        return None
+    sample = sample.only(np.arange(len(sample.rows)) % -(-len(sample.rows) // _MOST_READINGS) == 0)
+    low, high = quantiles(column[sample.rows], 0.002, 0.998)
+    per_unit, x = (_KNOTS[-1] - 1) / max(high - low, 1e-300), sample.values - median(sample.values)
+    hats, trust = _hats((column[sample.rows] - low) * per_unit, _KNOTS[-1]), np.ones(len(x))
+    for _ in range(4):
+        knots = _solved(hats * trust[:, None], x * trust)
+        errors = np.abs(x - hats @ knots)
+        trust = 1 / np.maximum(errors / max(quantiles(errors, 0.9)[0], 1e-300), 1)
+    return (
+        Curve(sensor, 1.0, low, per_unit, knots.astype(np.float32), column, of_peer=True)
+        if high > low
+        else None
+    )
 
 
 def _best_curve(sample: Sample, sensor: int, column: Floats) -> tuple[float, Curve | None]:

@@ -17,20 +17,29 @@ class Sample:
     values: Floats
     restarts: Bools  # after a gap
     resolution: float
-    absent: Ints  # the sensor's readings, just before each, that are not in the sample
+    resting: Bools  # it repeats an end of its range
+    explained: float = 0.0  # the swing of the terms
 
     def less(self, term: "Term") -> "Sample":
         """Without the readings at which the term is not known."""
         expected = term.at(self)
-        return replace(self, values=self.values - expected).only(expected == expected)
+        known = expected == expected
+        explained = self.explained + float(np.ptp(expected[known])) if known.any() else 0.0
+        return replace(self, values=self.values - expected, explained=explained).only(known)
 
-    def only(self, kept: Bools, missed: bool = True) -> "Sample":
-        """The others count as absent if they are `missed`, and are not just old readings over again."""
+    def only(self, kept: Bools) -> "Sample":
         if kept.all():
             return self
         restarts = np.diff(np.cumsum(self.restarts)[kept], prepend=0) > 0
-        absent = np.diff(np.cumsum(self.absent + (~kept & missed))[kept], prepend=0)
-        return Sample(self.rows[kept], self.ticks[kept], self.values[kept], restarts, self.resolution, absent)
+        return Sample(
+            self.rows[kept],
+            self.ticks[kept],
+            self.values[kept],
+            restarts,
+            self.resolution,
+            self.resting[kept],
+            self.explained,
+        )
 
 
 @dataclass
@@ -39,6 +48,7 @@ class Rows:
 
     related: list[tuple[int, ...]] = field(default_factory=list)
     weights: list[tuple[float, ...]] = field(default_factory=list)
+    sisters: list[tuple[float, ...]] = field(default_factory=list)
     modes: list[tuple[float, ...]] = field(default_factory=list)
     cycles: list[tuple[int, ...]] = field(default_factory=list)
     curves: list[tuple[float, ...]] = field(default_factory=list)

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools, Floats, Ints
 from shiftwatch.detectors.plant.fitting.robust import centre_and_spread, median, quantiles, steps_of
 
-MAX_MODES = 8
+MAX_MODES = 16
 LONGEST_CROSSING = 5  # readings; a sensor that takes longer cannot say which mode holds
 _CELLS = 400  # the sorted values are looked at in cells of equal count
 _LEAST_IN_A_CELL = 4

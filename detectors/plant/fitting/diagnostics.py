@@ -1,17 +1,15 @@
 """What the fit tells the user: how each sensor is treated, what it doubts, and how far to trust the rate."""
 
-import dataclasses
-
 import numpy as np
 
 from shiftwatch.detectors.model.dates import SuspectStretch
-from shiftwatch.detectors.model.profile import Profile
+from shiftwatch.detectors.model.profile import Profile, coarse_in_words
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.plant.expected.modes import Mode
 from shiftwatch.detectors.plant.fitting.pauses import Pauses
-from shiftwatch.detectors.plant.fitting.residual_fit import smallest_shift
+from shiftwatch.detectors.plant.fitting.residual_fit import Residual
 from shiftwatch.detectors.plant.fitting.sensor_fit import Sensor
-from shiftwatch.detectors.plant.tables import Limits, Parameters, Tables
+from shiftwatch.detectors.plant.indicators import INDICATORS, LEVEL_ROWS
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import format_duration, format_time
 from shiftwatch.wording import listed
@@ -31,6 +29,7 @@ _NAMED = 5
 _TRUSTED_SHARE = 0.1  # of the interval; from a shorter baseline the rate is a guess
 _MEASURED_INTERVALS = 2.0
 _FEW_INDEPENDENT = 10
+_DRIFTS_IN = 16
 
 
 class Diagnostics:
@@ -42,37 +41,22 @@ class Diagnostics:
         self._baseline, self._grid, self._pauses = baseline, grid, pauses
         self._slow: list[str] = []
         self._odd: dict[str, tuple[slice, ...]] = {}
-        self._profile = Profile.of(baseline)
-        self._spacing_ticks = np.full(len(baseline.sensors), np.nan)
+        self.profile = Profile.of(baseline)
 
     def add(self, sensor: Sensor, wanted: bool = True) -> None:
         """A sensor that was not `wanted` is there only for others to be learned against."""
         place, names = len(self.treatments), self._baseline.sensors
-        watched = [residual for residual in sensor.residuals if residual.readings]
+        watched = [residual for residual in sensor.residuals if residual.shape.readings]
         if not watched:
             self.unwatched += [names[place]] * wanted
             self.treatments.append(_KINDS["unknown"])
             return
         self.treatments.append(self._treatment(sensor, place))
-        if any(1 < each.limits.memory > each.readings / _FEW_INDEPENDENT for each in watched):
+        if any(1 < each.tail().memory > each.shape.readings / _FEW_INDEPENDENT for each in watched):
             self._slow.append(names[place])
         if sensor.odd_rows:
             self._odd[names[place]] = sensor.odd_rows
-        self._spacing_ticks[place] = sensor.spacing_ticks
         self._widen_band(sensor, place)
-
-    def profile(self, tables: Tables) -> Profile:
-        parameters, found = Parameters._make(tables.parameters), np.full((2, len(self.treatments)), np.nan)
-        for place in np.flatnonzero(np.isfinite(self._spacing_ticks)).tolist():
-            residuals = tables.residuals_of(range(place, place + 1))
-            each = (smallest_shift(Limits._make(tables.limits[r].tolist()), parameters) for r in residuals)
-            found[:, place] = min(
-                (shift * tables.spread[r], n) for r, (shift, n) in zip(residuals, each, strict=True)
-            )
-        shift, ticks = np.minimum(found * [np.ones_like(found[0]), self._spacing_ticks], 1e38).astype(
-            np.float32
-        )
-        return dataclasses.replace(self._profile, smallest_shift=shift, found_in_ticks=ticks)
 
     def suspect_stretches(self) -> tuple[SuspectStretch, ...]:
         ticks, tick_us = self._baseline.ticks, self._grid.tick_us
@@ -84,10 +68,15 @@ class Diagnostics:
             for rows in stretches
         )
 
-    def remarks(self, interval_rows: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def remarks(self, interval_rows: float, profile: Profile) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The notes and the warnings."""
         notes, too_short = _trust(self._baseline, self._grid, interval_rows)
-        return notes, (*self._faults_within(), *too_short, *self._doubts())
+        return notes, (
+            *self._faults_within(),
+            *too_short,
+            *self._doubts(),
+            *_too_coarse(self._baseline, profile),
+        )
 
     def _treatment(self, sensor: Sensor, place: int) -> str:
         """A few words. Sensors that are treated alike get the same ones, and are listed together."""
@@ -103,7 +92,7 @@ class Diagnostics:
                 for term in terms
                 if not (own and isinstance(term, Mode))
             },
-            "drifts": kind.name != "input" and sensor.residuals[0].limits.follow > 0,
+            "drifts": kind.name != "input" and _drifts(sensor.residuals[0]),
             "paused when off": self._pauses.members[:, place].any(),
         }
         return ", ".join([_KINDS[kind.name], *(words for words, holds in traits.items() if holds)])
@@ -114,12 +103,12 @@ class Diagnostics:
         for residual in sensor.residuals:
             if (
                 [type(term) for term in residual.terms] == [Mode]
-                and residual.readings
+                and residual.shape.readings
                 and not sensor.traits.counter
             ):
                 ends += [residual.centre + side * 3 * residual.spread for side in (-1, 1)]
         if ends:
-            self._profile.low[place], self._profile.high[place] = min(ends), max(ends)
+            self.profile.low[place], self.profile.high[place] = min(ends), max(ends)
 
     def _doubts(self) -> list[str]:
         found = []
@@ -151,6 +140,17 @@ class Diagnostics:
             "was one, cut it out and fit again, or its like may be found late or never. If it was normal, "
             "record it happening twice."
         ]
+
+
+def _drifts(residual: Residual) -> bool:
+    """Whether its memory is a good part of the whole baseline."""
+    readings = residual.tail(LEVEL_ROWS[2]).memory * INDICATORS[LEVEL_ROWS[2]].readings
+    return _DRIFTS_IN * readings > max(residual.shape.readings, 512)
+
+
+def _too_coarse(baseline: Baseline, profile: Profile) -> list[str]:
+    names = [baseline.sensors[sensor] for sensor in np.flatnonzero(profile.too_coarse).tolist()]
+    return [coarse_in_words(names)] if names else []
 
 
 def _trust(

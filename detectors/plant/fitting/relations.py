@@ -12,7 +12,7 @@ from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.plant.fitting.robust import despiked, mean_and_deviation, solve
 from shiftwatch.detectors.plant.fitting.sensor_kind import SensorKind
-from shiftwatch.detectors.plant.tables import PEERS
+from shiftwatch.detectors.plant.tables import PEERS, SISTERS
 
 _LEAST_SAMPLE = 2_048  # rows
 _SAMPLE_CELLS = 500_000
@@ -26,6 +26,7 @@ _STRETCHES = 12
 _LEAST_ROWS = 40
 _PEER_CUT = 0.1  # of the variance that is left, for each peer
 _SWITCH_CUT = 0.4
+_SISTERLY = 0.8  # of its variance, which each sister explains
 _SURE_LEFT = 0.15
 _BY_CHANCE = 16.0  # four standard errors of a correlation, squared
 
@@ -126,13 +127,28 @@ class Relations:
         chosen: list[int] = sensors[usable][_chosen(one @ one.T, other @ other.T)].tolist()
         return chosen
 
+    def sisters_for(self, sensor: int, marked: Bools) -> list[int]:
+        """Up to SISTERS sensors that each move much as this one does in the marked rows, the likest first."""
+        rows, sensors = (
+            (marked & np.isfinite(self._sample[sensor])).nonzero()[0],
+            self._last_of_its_like(sensor),
+        )
+        squares = self._likeness(sensors, rows)
+        likest = np.argsort(-squares, kind="stable")[:SISTERS]
+        chosen: list[int] = sensors[likest[squares[likest] > _SISTERLY]].tolist()
+        return chosen
+
     def alike_count(self, sensor: int) -> float:
         """How many sensors move as this one does, itself included: the sum of squared correlations."""
-        rows = np.arange(len(self.rows))
-        table = _within_stretches(self._sample, self._last_of_its_like(sensor), rows, self._stretch)[0]
+        squares = self._likeness(self._last_of_its_like(sensor), np.arange(len(self.rows)))
+        return 1.0 + float(squares[squares > _BY_CHANCE / len(self.rows)].sum())
+
+    def _likeness(self, sensors: Ints, rows: Ints) -> Floats:
+        """The squared correlation of the last sensor with each of the others."""
+        table = _within_stretches(self._sample, sensors, rows, self._stretch)[0]
         lengths = np.maximum(np.sqrt(np.vecdot(table, table)), 1e-20)
-        squares = (table[:-1] @ table[-1] / lengths[:-1] / lengths[-1]) ** 2
-        return 1.0 + float(squares[squares > _BY_CHANCE / len(rows)].sum())
+        squares: Floats = (table[:-1] @ table[-1] / lengths[:-1] / lengths[-1]) ** 2
+        return squares
 
     def _last_of_its_like(self, sensor: int) -> Ints:
         """Its candidates, and then itself."""

@@ -140,18 +140,6 @@ def despiked(x: Floats, floor: float) -> tuple[Floats, Bools]:
     return np.where(spikes, smooth, x), spikes
 
 
-@kernel
-def block_means(x: Floats, blocks: int) -> Floats:
-    """Of blocks of equal length, up to the end."""
-    length, means = len(x) // blocks, np.empty(blocks)
-    for block in range(blocks):
-        total, start = 0.0, len(x) - (blocks - block) * length
-        for t in range(start, start + length):
-            total += x[t]
-        means[block] = total / length
-    return means
-
-
 def odd_stretch(x: Floats, resolution: float) -> slice | None:
     """One stretch whose level stands far apart from an otherwise steady series, as a fault's does."""
     length = len(x) // _STRETCHES

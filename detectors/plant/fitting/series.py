@@ -22,6 +22,7 @@ class Series:
     values: Floats
     repeated: Bools
     restarts: Bools  # after a gap
+    resting: Bools  # it repeats an end of its range
 
 
 def series_of(ticks: Ints, column: Floats, traits: Traits) -> Series:
@@ -40,8 +41,8 @@ def series_of(ticks: Ints, column: Floats, traits: Traits) -> Series:
     if traits.counter:
         x = np.diff(x, prepend=np.nan) / elapsed
         kept = x > -RESET_FALL * traits.high
-        return Series(rows[kept], x[kept], repeated[kept], restarts[kept])
-    return Series(rows, x, repeated, restarts)
+        return Series(rows[kept], x[kept], repeated[kept], restarts[kept], np.zeros(kept.sum(), np.bool_))
+    return Series(rows, x, repeated, restarts, repeated & ((x <= traits.floor) | (x >= traits.ceiling)))
 
 
 def shared_column(ticks: Ints, column: Floats, traits: Traits) -> Floats:

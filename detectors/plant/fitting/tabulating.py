@@ -8,10 +8,8 @@ import numpy as np
 from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.plant.expected.term import Rows
 from shiftwatch.detectors.plant.fitting.sensor_fit import Sensor
-from shiftwatch.detectors.plant.tables import NO_LIMIT, PEERS, Limits, Traits
-
-_HEAVY_FROM, _HEAVY_AT = 0.72, 0.9  # three normal laws in four have a `Tail.weight` under 0.7
-_OF_SHIFTS = 0.6  # means of many scores have lighter tails, and need only this power of the margin
+from shiftwatch.detectors.plant.indicators import QUICK_SCATTER
+from shiftwatch.detectors.plant.tables import PEERS, Shape, Traits
 
 
 class Tabulator:
@@ -22,8 +20,8 @@ class Tabulator:
         self._traits: list[Traits] = []
         self._first_residual = [0]
         self._scales: list[tuple[float, float]] = []
-        self._limits: list[Limits] = []
-        self._tails: list[tuple[float, ...]] = []
+        self._shapes: list[Shape] = []
+        self._tails: list[Array] = []
         self._angles: list[tuple[float, float, float]] = []
 
     def add(self, sensor: Sensor) -> None:
@@ -31,45 +29,27 @@ class Tabulator:
             self._angles.append((len(self._traits), sensor.kind.turn, sensor.kind.direction))
         for residual in sensor.residuals:
             for term in residual.terms:
-                term.store(len(self._limits), self._rows)
+                term.store(len(self._shapes), self._rows)
             self._scales.append((residual.centre, residual.spread))
-            self._limits.append(residual.limits)
-            self._tails.append(tuple(vars(residual.tail).values()))
+            self._shapes.append(residual.shape)
+            self._tails.append(residual.tails)
         self._traits.append(sensor.traits)
-        self._first_residual.append(len(self._limits))
+        self._first_residual.append(len(self._shapes))
 
-    def restlessness(self) -> float:
-        """Of the plant, from 0 to 1. One short series hides a heavy tail, but many together show it."""
-        weights = [weight for weight, *_ in self._tails if weight == weight] or [0.0]
-        return float(np.clip((np.quantile(weights, 0.75) - _HEAVY_FROM) / (_HEAVY_AT - _HEAVY_FROM), 0, 1))
-
-    def _widened(self, far: float, slow: float) -> Floats:
-        """The limits, none of which is under `far` times the furthest that its score went."""
-        limits: Any = Limits._make(np.array(self._limits).T)  # each field is an array
-        _, up, down, jump, most_jump = _table(self._tails, 5).T
-        slower = np.where(limits.memory > 2, slow**_OF_SHIFTS, 1.0)
-        jump = np.maximum(limits.jump, np.minimum(jump * far, most_jump))
-        wider = limits._replace(
-            shift_up=limits.shift_up * slower,
-            shift_down=limits.shift_down * slower,
-            excursion_up=np.maximum(limits.excursion_up, up * far),
-            excursion_down=np.maximum(limits.excursion_down, down * far),
-            jump=jump,
-            noise=limits.noise * slow**_OF_SHIFTS,
-        )
-        return np.column_stack(wider if far > 1 else limits)
-
-    def tables(self, far: float, slow: float) -> dict[str, Any]:
-        """Fields of `Tables`, with the whole plant's margins for large changes and for small ones."""
-        rows, scales = self._rows, _table(self._scales, 2)
+    def tables(self) -> dict[str, Any]:
+        """Fields of `Tables`."""
+        rows, scales, tails = self._rows, _table(self._scales, 2), np.array(self._tails)
+        last_learned = np.flatnonzero(np.isfinite(tails[:, :, 0]).any(axis=0)).max(initial=QUICK_SCATTER)
         return {
             "traits": np.array(self._traits, np.float32),
             "first_residual": np.array(self._first_residual, np.int32),
             "centre": scales[:, 0].copy(),
             "spread": scales[:, 1].copy(),
-            "limits": np.minimum(self._widened(far, slow), NO_LIMIT).astype(np.float32),
+            "shapes": np.array(self._shapes, np.float32),
+            "tails": tails[:, : max(last_learned, QUICK_SCATTER) + 1].copy(),
             "related": _table(rows.related, 1 + PEERS).astype(np.int32),
             "weights": _table(rows.weights, PEERS).astype(np.float32),
+            "sisters": _table(rows.sisters, 4),
             "modes": _table(rows.modes, 8),
             "cycles": _table(rows.cycles, 5).astype(np.int64),
             "curves": _table(rows.curves, 7),

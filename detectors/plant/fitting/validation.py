@@ -3,7 +3,7 @@
 Stretches from the middle of a baseline are flattered by their neighbours, so they say little of the future.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,34 +31,35 @@ class Validation:
     length_us: float
     share: float  # of the plant's sensors that were tried
 
-    @property
-    def excess(self) -> float:
-        """How many times too often it surely paged. Two pages may be one fault in the baseline."""
-        return max((self.pages - 2) / max(self.budget, 1.0), 1.0)
-
     def note(self) -> str:
         tried = "" if self.share == 1 else f" for {self.share:.0%} of the sensors"
         return (
             f"Learned on the first two thirds of the baseline{tried}, and run on the last "
             f"{format_duration(self.length_us)}, it gave {counted(self.pages, 'false page')} on a budget of "
             f"{self.budget:.2g}, and was in alarm for {self.in_alarm:.1%} of the time. "
-            + ("The limits were widened for that." if self.excess > 1 else "Expect about as much.")
+            "Expect about as much."
         )
 
 
 def validate(
-    baseline: Baseline, interval_rows: float, plant_sensors: int, fit: Callable[[Baseline], Model]
+    baseline: Baseline,
+    wanted: Sequence[str],
+    interval_rows: float,
+    plant_sensors: int,
+    fit: Callable[[Baseline, frozenset[str]], Model],
 ) -> Validation | None:
     """None if the baseline is too short. Of a large plant the first sensors stand for all."""
-    rows, count = len(baseline.ticks), min(len(baseline.sensors), _MOST_SENSORS)
-    split, values = 2 * rows // 3, baseline.values[:, :count]
+    rows, count = len(baseline.ticks), min(len(wanted), _MOST_SENSORS)
+    split, values = 2 * rows // 3, baseline.values
     if rows < _LEAST_ROWS:
         return None
     try:
-        model = fit(Baseline(baseline.sensors[:count], baseline.ticks[:split], values[:split]))
+        model = fit(
+            Baseline(baseline.sensors, baseline.ticks[:split], values[:split]), frozenset(wanted[:count])
+        )
     except InputError:
         return None  # these sensors, or their machines, start only later
-    monitor, height, alarms = Monitor(model), max(1, _CELLS_AT_ONCE // count), []
+    monitor, height, alarms = Monitor(model), max(1, _CELLS_AT_ONCE // len(baseline.sensors)), []
     for start in range(split, rows, height):
         part = slice(start, start + height)
         block = TickBlock(
@@ -79,5 +80,5 @@ def validate(
         (rows - split) / interval_rows * count / plant_sensors,
         float(flagged[split:].mean()),
         float(model.grid.time_of(int(baseline.ticks[-1] - baseline.ticks[split]) + 1)),
-        count / len(baseline.sensors),
+        count / len(wanted),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from shiftwatch.compiler.vectorised import part
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.plant.running.layout import LANES, RESTART, UNSURE
-from shiftwatch.detectors.plant.tables import PEERS
+from shiftwatch.detectors.plant.tables import PEERS, SISTERS
 
 LONG_AGO = -(2.0**60)  # a tick before all others
 
@@ -38,7 +38,7 @@ def _between(knots: Array, first: int, following: int, share: float) -> float:
 def apply_pauses(
     tick: int, raw: Floats, pauses: Floats, state: Floats, traits: Array, readings: Array
 ) -> None:
-    """`state` has when each machine was last off, and when and what its sensor last said.
+    """`state` has when each machine was last off, when and what its sensor last said, and when it last ran.
 
     A machine whose sensor has fallen silent, or is shelved, counts as running, so that it is still watched.
     """
@@ -52,10 +52,17 @@ def apply_pauses(
         reading = readings[sensor // LANES]
         if tick - state[row, 0] <= pauses[row, 4]:
             reading.value[sensor % LANES], reading.flags[sensor % LANES] = np.nan, RESTART
+            reading.gap[sensor % LANES] = tick - state[row, 3]
+        else:
+            state[row, 3] = tick
 
 
 @part
-def add_cycles(time_us: int, local_us: int, cycles: Ints, knots: Array, expected: Floats) -> None:
+def add_cycles(time_us: int, changes: Ints, cycles: Ints, knots: Array, expected: Floats) -> None:
+    change = 0
+    while change + 1 < len(changes) and changes[change + 1, 0] <= time_us:
+        change += 1
+    local_us = time_us + changes[change, 1]
     for row in range(len(cycles)):
         period, first, count = cycles[row, 1], cycles[row, 3], cycles[row, 4]
         position = ((local_us if cycles[row, 2] else time_us) % period) * count / period
@@ -109,3 +116,20 @@ def add_peers(places: Array, weights: Array, readings: Floats, expected: Floats)
         for k in range(PEERS):
             total += weights[row, k] * readings[places[row, k + 1]]
         expected[places[row, 0]] += total
+
+
+@part
+def add_sisters(sisters: Floats, readings: Array, ordered: Floats, expected: Floats) -> None:
+    """The median of what each sister says. One that has failed is outvoted, and three must be known."""
+    count = 0
+    for row in range(len(sisters)):
+        x = sisters[row, 2] * shared(readings, int(sisters[row, 1])) + sisters[row, 3]
+        if x == x:
+            place = count
+            while place and ordered[place - 1] > x:
+                ordered[place], place = ordered[place - 1], place - 1
+            ordered[place], count = x, count + 1
+        if row + 1 == len(sisters) or sisters[row + 1, 0] != sisters[row, 0]:
+            middle = (ordered[max(count - 1, 0) // 2] + ordered[count // 2]) / 2
+            expected[int(sisters[row, 0])] += middle if count > SISTERS // 2 else np.nan
+            count = 0

@@ -6,7 +6,7 @@ It depends on a sensor's own readings alone, so every partition that needs the s
 import numpy as np
 
 from shiftwatch.compiler.vectorised import part, tile_step
-from shiftwatch.detectors.plant.running.layout import DOUBTFUL, LANES, PRESENT, RESTART, STUCK_NOW, Tile
+from shiftwatch.detectors.plant.running.layout import DOUBTFUL, LANES, RESTART, RESTING, STUCK_NOW, Tile
 
 LARGEST_READING = 1e30  # anything beyond is a code for "no value", such as the largest float
 RESET_FALL = 10.0  # times a counter's highest rate: a greater fall is a reset
@@ -68,9 +68,10 @@ def take_in(tick: float, traits: Tile, state: Tile, reading: Tile) -> None:
         reading.value[i] = value
         reading.shared[i] = shared if (shared >= traits.low[i]) & (shared <= traits.high[i]) else np.nan
         reading.slack[i] = 2.0 * slack if counter else slack
+        reading.gap[i] = elapsed
         reading.flags[i] = (
-            DOUBTFUL * (repeated & (traits.stepped[i] == 0) & (slack == 0))
+            DOUBTFUL * (repeated & (not resting) & (traits.stepped[i] == 0) & (slack == 0))
+            + RESTING * resting
             + RESTART * (fresh & (elapsed > traits.gap_ticks[i]))
-            + PRESENT * fresh
             + STUCK_NOW * (state.repeats[i] >= traits.stuck_after[i])
         )

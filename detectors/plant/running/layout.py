@@ -4,12 +4,13 @@ The fields of a tile are at fixed distances from each other. The compiler can th
 never overlap, which it must before it turns a loop over so many arrays into vector instructions.
 """
 
+import math
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Array, Floats
-from shiftwatch.detectors.plant.tables import Limits, Traits
+from shiftwatch.detectors.arrays import Array, Floats, Ints
+from shiftwatch.detectors.plant.tables import Shape, Traits
 
 LANES = 32
 Tile: TypeAlias = Any  # one record of a tiled array; numba gives it an attribute for each field
@@ -24,56 +25,94 @@ def _tile(kind: str, *names: str, **others: str) -> np.dtype[np.void]:
 TRAITS = _tile("f4", *Traits._fields)
 INTAKE = _tile("f4", "step", "repeats", last="f8", last_tick="f8")
 # Rewritten at each tick. `value` is the sensor's evidence, and `shared` what others may use.
-READING = _tile("f4", "slack", value="f8", shared="f8", flags="i4")
-DOUBTFUL, RESTART, UNSURE, STUCK_NOW, PRESENT = 1, 2, 4, 8, 16  # the flags of a reading
+# `gap` is the ticks for which it was not seen, at a RESTART.
+READING = _tile("f4", "slack", "gap", value="f8", shared="f8", flags="i4")
+DOUBTFUL, RESTART, UNSURE, STUCK_NOW, RESTING = 1, 2, 4, 8, 16  # the flags of a reading
 
-LIMITS = _tile("f4", *Limits._fields, "spread", "against")  # the last is AGAINST_PEERS or 0
+# Of residuals.
+SHAPE = _tile("f4", *Shape._fields, "spread", "found_w", "wander", "memory", "settles", "keenest")
 TRACK = _tile(
     "f4",
     *("past1", "past2", "past3", "past4"),  # the last residuals
-    *("seen", "level", "recent", "was_far", "absent", "wild"),
-    *("shift", "excursion", "jump", "noise"),  # the CUSUMs; the first three are signed
-    *("mean", "averaged"),  # of the score, since the onset
-    *("rate", "slack", "noise_slack", "anchor"),  # what a departure has changed
+    *("median", "clean", "held", "settled"),  # see `scores`
+    *("waiting", "unseen"),  # after a gap: the readings to pass over, and how far it may have moved
+    *("w", "change", "amount"),  # of the pooled indicator, among the slow ones, with the most evidence
     onset="u4",  # the low 32 bits of a tick
 )
-# Rewritten at each tick. `residual` and `rounding` go in, and the rest come out.
-SCORE = _tile("f4", "residual", "rounding", "clean", "rough", "w", "drift", flags="i4")
+SLACK = _tile("f4", "up", "down")  # what departures and answers add to the limits of one aspect
+# Rewritten at each tick. `closed` has a bit for each scale with a new block.
+SCORE = _tile("f4", "residual", "rounding", "urgent", flags="i4", closed="i4")
+BLOCK = _tile("f4", "count", "mean", "roughness", "lowest", "highest")  # sums, until it is closed
+
+# Of one indicator of residuals. Each side adds Y((value − limit) × per_width) to W, whose sign is its side.
+LIMITS = _tile("f4", "centre", "up", "down", "up_per_width", "down_per_width")
+CUSUM = _tile("f4", "w", "value", onset="u4")
+# Of a step: the level of earlier blocks, what that was at the onset, and how far it may have moved unseen.
+REFERENCE = _tile("f4", "level", "start", "doubt")
 
 DOUBLES = _tile("f8", "value")  # a plain array, seen as tiles
-# Of a tile of sensors. `urgent` marks those that need a closer look, and `shown` is the W that is passed on.
-VERDICT = _tile("f4", "w", "change", "amount", "step", "drift", "judged", "shown", "urgent", onset="u4")
-# Readings in a row that no residual could take, and whether the sensor has lately been departed.
+# Of a tile of sensors. `urgent` marks those that need a closer look.
+VERDICT = _tile("f4", "w", "change", "amount", "judged", "urgent", onset="u4")
+# Readings in a row that no residual could take, and whether the sensor has any departure.
 COVER = _tile("f4", "unjudged", "followed")
 
-# Of a residual whose own evidence was enough. Levels are in its spreads.
+# See `departures`. Levels are in the sensor's own unit; the size of a scatter is the log of a ratio.
 DEPARTURE = np.dtype(
-    [(name, "f4") for name in ("home", "before", "readings", "returning", "noise", "calming")]
-)
-# What has been reported of a sensor, for each kind.
-STANDING = np.dtype(
-    [
-        ("onset", "i8"),
-        ("found", "i8"),
-        ("amount", "f4"),
-        ("slot", "i4"),
-        ("settling", "i2"),
-        ("unreported", "i1"),
-        ("change", "i1"),
-        ("departed", "i1"),
-    ],
+    [("onset", "i8"), ("found", "i8"), ("context", "f8"), ("slot", "i4")]
+    + [(name, "f4") for name in ("home", "amount", "peak", "before", "steps", "rough", "rank")]
+    + [(name, "f4") for name in ("blocks", "returning", "reach", "weight", "blind", "took", "hidden")]
+    + [(name, "i1") for name in ("state", "row", "change", "wanders", "unreported")],
     align=True,
 )
+# What operators have called false: a rise, a fall and a roughness in the sensor's unit, slacks of its
+# scatter, and 1 for being stuck.
+TOLERATED = np.dtype([(name, "f4") for name in ("up", "down", "rough", "noisier", "quieter", "stuck")])
+
+
+class Wiring(NamedTuple):
+    """What never changes. See `wiring`."""
+
+    traits: Array  # tiles of inputs
+    shapes: Array  # tiles of slots
+    limits: Array  # [tile of slots, row of INDICATORS]
+    tails: Array  # [residual, row, field of Tail]
+    indicators: Ints  # the rows of TABLE that are in use
+    first_row: Ints  # [scale + 1]
+    first_residual: Array  # [sensor + 1], into the next
+    slots: Array
+    residual_of: Array  # [slot], as are the next three; a spare slot has the number of owned sensors
+    sensor_of: Array
+    centre: Floats
+    per_spread: Floats
+    second_tile: Array  # for each tile of sensors, or -1
+    first_other: int  # slot
+    peer_places: Array  # as the next, with places in `Scratch.reading_doubles` for sensors
+    peers: Array  # the rest are as in `Tables`, with slots for residuals
+    weights: Array
+    sisters: Floats
+    modes: Floats
+    cycles: Ints
+    curves: Floats
+    knots: Array
+    angles: Floats
+    pauses: Floats
+    clock_changes: Ints
+    tick_us: int
 
 
 class State(NamedTuple):
     """All that changes from tick to tick, and that a checkpoint holds."""
 
+    clock: Ints  # the last tick
     intake: Array  # tiles of inputs
     cover: Array  # tiles of owned sensors
     tracks: Array  # tiles of slots
-    departures: Array  # [slot]
-    standing: Array  # [kind, sensor]
+    slacks: Array  # [tile of slots, aspect]
+    blocks: Array  # [tile of slots, scale − 1]
+    references: Array  # [tile of slots, scale]
+    cusums: Array  # [tile of slots, row of INDICATORS]
+    departures: Array  # [sensor, way]
+    tolerated: Array  # [sensor]
     modes: Floats  # a row for each row of the table, as have the next two
     lagged: Floats
     pauses: Floats
@@ -88,7 +127,9 @@ class Scratch(NamedTuple):
     expected_tiles: Array  # the same memory
     per_spread_tiles: Array  # that of the wiring
     scores: Array  # tiles of slots
+    closed: Array  # one block
     verdicts: Array  # one tile
+    ordered: Floats  # what one sensor's sisters say
 
 
 def shared_places(sensors: Array) -> Array:
@@ -98,12 +139,13 @@ def shared_places(sensors: Array) -> Array:
     return places
 
 
-def tiled(dtype: np.dtype[np.void], count: int) -> Array:
-    """Zeroed tiles for `count` lanes, starting on a cache line."""
-    size = -(-count // LANES) * dtype.itemsize
+def tiled(dtype: np.dtype[np.void], count: int, *each: int) -> Array:
+    """Zeroed tiles for `count` lanes, or so many for `each` place, starting on a cache line."""
+    shape = -(-count // LANES), *each
+    size = math.prod(shape) * dtype.itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype)
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def tiles_of(dtype: np.dtype[np.void], table: Array) -> Array:

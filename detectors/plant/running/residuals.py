@@ -8,10 +8,10 @@ from shiftwatch.compiler.vectorised import part, single, tile_step
 from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.plant.running import expected
 from shiftwatch.detectors.plant.running.intake import take_in, unwrapped
-from shiftwatch.detectors.plant.running.layout import LANES, UNSURE, Scratch, State, Tile
-from shiftwatch.detectors.plant.running.scores import FARTHEST
-from shiftwatch.detectors.plant.running.wiring import Wiring
+from shiftwatch.detectors.plant.running.layout import LANES, UNSURE, Scratch, State, Tile, Wiring
 from shiftwatch.detectors.plant.tables import PEERS
+
+FARTHEST = 1e15  # spreads
 
 
 @part
@@ -42,21 +42,19 @@ def take_readings(
 def expect(tick: int, wiring: Wiring, state: State, scratch: Scratch) -> None:
     """Fill in each slot's expected value."""
     readings, now = scratch.readings, scratch.expected
-    centre, changes = wiring.centre, wiring.clock_changes
+    centre = wiring.centre
     for slot in range(len(now)):
         now[slot] = centre[slot]
-    time_us, change = tick * wiring.tick_us, 0
-    while change + 1 < len(changes) and changes[change + 1, 0] <= time_us:
-        change += 1
-    expected.add_cycles(time_us, time_us + changes[change, 1], wiring.cycles, wiring.knots, now)
+    expected.add_cycles(tick * wiring.tick_us, wiring.clock_changes, wiring.cycles, wiring.knots, now)
     expected.add_curves(wiring.curves, state.lagged, wiring.knots, readings, now)
     expected.apply_modes(tick, wiring.modes, state.modes, wiring.sensor_of, readings, now)
+    expected.add_sisters(wiring.sisters, readings, scratch.ordered, now)
     expected.add_peers(wiring.peer_places, wiring.weights, scratch.reading_doubles, now)
 
 
 @part
 def fill(offsets: Floats, wiring: Wiring, scratch: Scratch) -> None:
-    readings, _, now, now_tiles, per_spread_tiles, scores, _ = scratch
+    readings, _, now, now_tiles, per_spread_tiles, scores, _, _, _ = scratch
     per_spread, second_tile, rounded = wiring.per_spread, wiring.second_tile, 0
     for tile in range(len(second_tile)):
         _fill_tile(readings[tile], now_tiles[tile], per_spread_tiles[tile], scores[tile])

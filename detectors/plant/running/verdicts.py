@@ -1,23 +1,30 @@
-"""One verdict on a sensor from all of its residuals, and the reports that tell of it."""
+"""A closer look at one sensor: its gaps, findings and departures, and the reports that tell of them."""
 
 import numpy as np
 
 from shiftwatch.compiler.vectorised import part
 from shiftwatch.detectors.arrays import Array
-from shiftwatch.detectors.model.reports import DRIFT, FOUND, HOLDS, NORMAL, REPORT_EVERY, SUDDEN
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, STUCK, UP
-from shiftwatch.detectors.plant.running import departures
-from shiftwatch.detectors.plant.running.departures import NOTHING
-from shiftwatch.detectors.plant.running.layout import LANES, STUCK_NOW, Record, Scratch, State
-from shiftwatch.detectors.plant.running.scores import MOST_ABSENT, step_of
-from shiftwatch.detectors.plant.running.wiring import Wiring
-from shiftwatch.detectors.plant.tables import Parameters
+from shiftwatch.detectors.model import reports, scheme
+from shiftwatch.detectors.model.reports import BACK, BLIND, FOUND, HOLDS, NORMAL, REPORT_EVERY
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER
+from shiftwatch.detectors.plant import indicators
+from shiftwatch.detectors.plant.indicators import ASPECT, SCALE, STEP
+from shiftwatch.detectors.plant.running import departures, findings
+from shiftwatch.detectors.plant.running.departures import AWAY, DRIFT, HOME, NOTHING, SCATTER, SHIFT, STUCK
+from shiftwatch.detectors.plant.running.layout import (
+    LANES,
+    RESTART,
+    STUCK_NOW,
+    Record,
+    Scratch,
+    State,
+    Wiring,
+)
+from shiftwatch.detectors.plant.running.scores import FLUSHING, clip
+from shiftwatch.detectors.plant.tuning import Tuning
 
-# A sensor is not just off for its peers if by itself it shows so much of the size: as a step, or with this W.
-ALONE_W, ALONE_SHARE = 2.5, 0.5
-_DRIFT_ENDS = 0.6  # of the limit
-_SETTLING = 500  # ticks after a sudden change in which a level that moves is no drift
-_STUCK_RANK = 3.0  # times `found_w`
+_BLIND_AFTER = 15  # readings
+_STUCK_RANK = 2.0  # as a step of so many times a sensor's limit
 
 
 @part
@@ -27,168 +34,228 @@ def onset_of(tick: int, low_bits: int) -> int:
 
 @part
 def judge(
-    tick: int,
-    sensor: int,
-    parameters: Parameters,
-    wiring: Wiring,
-    state: State,
-    scratch: Scratch,
-    reports: Array,
-    count: int,
-) -> int:
-    """Look closely at a sensor that has, or may have, departed. Return the new number of reports."""
-    sudden, slow = state.standing[SUDDEN, sensor], state.standing[DRIFT, sensor]
-    tile, i, verdict = sensor // LANES, sensor % LANES, scratch.verdicts[0]
-    stuck_for = state.intake[tile].repeats[i] if scratch.readings[tile].flags[i] & STUCK_NOW else 0.0
-    if verdict.w[i] >= parameters.found_w or sudden.departed or stuck_for:
-        was_departed = sudden.departed
-        says, step, ended = _take_changes(tick, sensor, parameters, wiring, state, scratch.scores)
-        lead = _leading_slot(sensor, wiring, state, ended if says == NOTHING else 0.0)
-        rank = parameters.found_w * (1.0 + step)
-        if stuck_for and sudden.change != STUCK and (lead < 0 or tick - stuck_for > sudden.found):
-            says, rank = FOUND, _STUCK_RANK * parameters.found_w
-            sudden.onset, sudden.found, sudden.departed = tick - int(stuck_for), tick, 1
-            sudden.change, sudden.amount = STUCK, 0.0
-        elif stuck_for and sudden.change == STUCK:
-            says = NOTHING
-        elif lead >= 0:
-            _show(wiring, state, scratch.scores, lead, sudden)
-        elif sudden.departed:
-            says, sudden.amount, sudden.departed = NORMAL, 0.0, 0
-            sudden.change = UP if sudden.change == STUCK else sudden.change
-        count += _report(tick, sensor, SUDDEN, says, rank, sudden, reports[count])
-        sudden.settling = sudden.settling if says == NOTHING else _SETTLING
-        verdict.shown[i] = verdict.w[i] if says == FOUND and not was_departed else 0.0
-    if (verdict.drift[i] >= 1.0 and not sudden.settling) or slow.departed:
-        says = _judge_drift(tick, sensor, wiring, state, scratch.scores)
-        count += _report(
-            tick, sensor, DRIFT, says, parameters.found_w * verdict.drift[i], slow, reports[count]
-        )
-    sudden.settling -= sudden.settling > 0
-    state.cover[tile].followed[i] = sudden.departed or slow.departed or sudden.settling > 0
+    tick: int, sensor: int, tuning: Tuning, wiring: Wiring, state: State, scratch: Scratch,
+    out: Array, count: int,
+) -> int:  # fmt: skip
+    """Return the new number of reports in `out`."""
+    tile, i, ways = sensor // LANES, sensor % LANES, state.departures[sensor]
+    slots = wiring.slots[wiring.first_residual[sensor] : wiring.first_residual[sensor + 1]]
+    reading, was_away = scratch.readings[tile], _any_sudden(ways)
+    for each in slots:
+        _bridge_gap(tuning, reading.gap[i] * ((reading.flags[i] & RESTART) != 0), each, wiring, state)
+    sudden = slow = NOTHING
+    for way in (SHIFT, SCATTER, DRIFT):
+        if ways[way].state != HOME:
+            says = departures.follow(tuning, ways[way], wiring, state, scratch)
+            if says != NOTHING:
+                ways[way].found = tick
+                sudden, slow = (sudden, says) if way == DRIFT else (_either(sudden, says), slow)
+                _start_again(slots, -1, 0.0, says == NORMAL and way != DRIFT, wiring, state)
+                if says == NORMAL and way == SHIFT:
+                    _settle(slots, ways[way], wiring, state)
+    slot, row, rank = _strongest_finding(slots, wiring, state, scratch.scores)
+    if slot >= 0:
+        onset = onset_of(tick, state.cusums[slot // LANES, row].onset[slot % LANES])
+        took = (tick + 1 - onset) / wiring.shapes[slot // LANES].spacing_ticks[slot % LANES]
+        level = state.cusums[slot // LANES, wiring.first_row[wiring.indicators[row, SCALE]]].value[
+            slot % LANES
+        ]
+        way, says, step = findings.take_finding(tuning, ways, slot, row, took, wiring, state, scratch)
+        if says in (FOUND, BACK):
+            departure = ways[way]
+            departure.onset, departure.found, departure.rank = onset, tick, rank
+            departure.took = took
+            departure.onset -= 2 * (wiring.indicators[row, SCALE] == 0)  # the readings that were withheld
+            departure.change += AGAINST_PEERS * _only_against_peers(departure, slots, wiring, state)
+        sudden, slow = (sudden, _either(slow, says)) if way == DRIFT else (_either(sudden, says), slow)
+        _start_again(slots, slot, step, way != DRIFT or says == NOTHING, wiring, state)
+        if way == SHIFT and says == NORMAL:
+            _settle(slots, ways[way], wiring, state)
+        elif way == SHIFT:
+            state.tracks[slot // LANES].settled[slot % LANES] = level
+    repeats = (
+        state.intake[tile].repeats[i]
+        if reading.flags[i] & STUCK_NOW and not state.tolerated[sensor].stuck
+        else 0.0
+    )
+    if reading.value[i] == reading.value[i] or repeats:
+        sudden = _either(sudden, _judge_repeats(tick, int(repeats), ways))
+    for each in slots:
+        departures.widen(tuning, ways, state.tolerated[sensor], each, wiring, state)
+
+    lead = _leading_way(tuning, ways)
+    sudden = HOLDS if sudden == NORMAL and _any_sudden(ways) else sudden
+    found_w, verdict = wiring.shapes[tile].found_w[i], scratch.verdicts[0]
+    count += _report(tick, sensor, reports.SUDDEN, sudden, found_w, ways, lead, wiring, scratch, out[count])
+    count += _report(tick, sensor, reports.DRIFT, slow, found_w, ways, DRIFT, wiring, scratch, out[count])
+    verdict.w[i] = (
+        0.0 if was_away or (slot >= 0 and sudden != FOUND) else max(verdict.w[i], found_w * (sudden == FOUND))
+    )
+    state.cover[tile].followed[i] = max(
+        ways[SHIFT].state, ways[SCATTER].state, ways[STUCK].state, ways[DRIFT].state
+    )
     return count
 
 
 @part
-def _alike(one: float, other: float) -> bool:
-    return 0.5 <= one / other <= 2.0
+def _either(says: int, other: int) -> int:
+    """A finding matters most."""
+    return other if says == NOTHING or other == FOUND else says
 
 
 @part
-def _size(wiring: Wiring, state: State, slot: int) -> tuple[int, float]:
-    """The change that a residual shows, and its size in the sensor's unit."""
-    change, size = departures.size_of(state.tracks[slot // LANES], state.departures[slot], slot % LANES)
-    return change, min(max(size / wiring.per_spread[slot], -1e38), 1e38)
+def _any_sudden(ways: Array) -> bool:
+    return ways[SHIFT].state == AWAY or ways[SCATTER].state == AWAY or ways[STUCK].state == AWAY  # type: ignore[no-any-return]
 
 
 @part
-def _show(wiring: Wiring, state: State, scores: Array, slot: int, standing: Record) -> None:
-    change, standing.amount = _size(wiring, state, slot)
-    standing.slot, standing.change = slot, change + int(wiring.limits[slot // LANES].against[slot % LANES])
-    sensor = wiring.sensor_of[slot]
-    for residual in range(wiring.first_residual[sensor], wiring.first_residual[sensor + 1]):
-        own = wiring.slots[residual]
-        tile, i = own // LANES, own % LANES
-        judged = change != NOISIER and scores[tile].residual[i] == scores[tile].residual[i]
-        step = step_of(wiring.limits[tile], state.tracks[tile], i) if judged else 0.0
-        mean = state.tracks[tile].mean[i] if scores[tile].w[i] > ALONE_W else 0.0
-        moved = max(step * standing.amount, mean * standing.amount) / wiring.per_spread[own]
-        rising = moved > ALONE_SHARE * standing.amount**2
-        departed = departures.is_departed(state.departures[own]) and _size(wiring, state, own)[0] == change
-        if not wiring.limits[tile].against[i] and (rising or departed):
-            standing.change = change
+def _bridge_gap(tuning: Tuning, gap_ticks: float, slot: int, wiring: Wiring, state: State) -> None:
+    """What a residual may have wandered unseen is no step. The rest is, and no level is sought afresh."""
+    tile, i = slot // LANES, slot % LANES
+    shape, track = wiring.shapes[tile], state.tracks[tile]
+    if gap_ticks > 0:
+        share = np.sqrt(min(gap_ticks / (shape.spacing_ticks[i] * shape.memory[i]), 1.0))
+        track.unseen[i] = max(track.unseen[i], shape.wander[i] * share)
+        track.waiting[i] = track.waiting[i] or FLUSHING - 1
+    elif track.unseen[i] > 0 and track.waiting[i] == 0:
+        for reference in state.references[tile]:
+            moved = abs(track.held[i] - reference.level[i]) + shape.noise[i]
+            reference.doubt[i] = max(reference.doubt[i], min(moved, track.unseen[i]))
+        if shape.memory[i] >= tuning.wandering_memory:
+            track.settled[i] += clip(track.held[i] - track.settled[i], -track.unseen[i], track.unseen[i])
+        track.unseen[i] = 0.0
 
 
 @part
-def _take_changes(
-    tick: int, sensor: int, parameters: Parameters, wiring: Wiring, state: State, scores: Array
-) -> tuple[int, float, float]:
-    """What is news, the step against its limits, and the size of a change that has ended."""
-    standing, says, strength, ended = state.standing[SUDDEN, sensor], NOTHING, 0.0, 0.0
-    for residual in range(wiring.first_residual[sensor], wiring.first_residual[sensor + 1]):
-        slot = wiring.slots[residual]
-        tile, i, departure = slot // LANES, slot % LANES, state.departures[slot]
-        limits, track, score = wiring.limits[tile], state.tracks[tile], scores[tile]
-        was_departed, news, step = departures.is_departed(departure), NOTHING, 0.0
-        old_size = _size(wiring, state, slot)[1]
-        if score.w[i] >= parameters.found_w:
-            lately = standing.settling > 0 and limits.follow[i] > 0
-            news, step = departures.take_change(parameters, limits, track, departure, i, lately)
-        if departures.is_departed(departure):
-            news = max(news, departures.take_reading(parameters, limits, track, score, departure, i))
-        if news == NORMAL:
-            leads = slot == standing.slot or (step > 0 and _alike(old_size, standing.amount))
-            ended = max(ended, abs(old_size)) if leads else ended
-        elif news != NOTHING:
-            (change, size), onset = _size(wiring, state, slot), onset_of(tick, track.onset[i])
-            # Another residual of the sensor may have told of this change already.
-            earlier = onset <= standing.found and abs(size) <= 2 * abs(standing.amount)
-            same = (
-                not was_departed
-                and change == standing.change % AGAINST_PEERS
-                and _alike(size, standing.amount)
-            )
-            if not (standing.departed and (earlier or same)):
-                says, standing.onset, standing.found, standing.departed = news, onset, tick, 1
-                _show(wiring, state, scores, slot, standing)
-            # A fault shows in its peers' residuals too. Only the sensor that moved shows it by itself.
-            strength += min(step, 1e3) * (0.5 if limits.against[i] else 1.0)
-        track.onset[i] = np.uint32(tick + 1) if step > 0 else track.onset[i]
-    return says, strength, ended
+def _strongest_finding(slots: Array, wiring: Wiring, state: State, scores: Array) -> tuple[int, int, float]:
+    """The slot and row of a W that is enough, or -1; and how many times its limit the indicator is.
+
+    The sensor's own residual comes before one against others, and a step before the level that it moves.
+    """
+    best, best_slot, best_row, rank = -1, -1, -1, 0.0
+    for slot in slots:
+        tile, i = slot // LANES, slot % LANES
+        shape = wiring.shapes[tile]
+        for row in range(len(wiring.indicators) if scores[tile].urgent[i] else 0):
+            cusum, limits = state.cusums[tile, row], wiring.limits[tile, row]
+            if abs(cusum.w[i]) >= shape.found_w[i]:
+                aspect = wiring.indicators[row, ASPECT]
+                order = 4 * (shape.against[i] == 0) + (2 if aspect == STEP else aspect != indicators.SCATTER)
+                if order > best:
+                    best, best_slot, best_row = order, slot, row
+                up = cusum.w[i] > 0
+                far = (
+                    limits.up[i] + 1 / limits.up_per_width[i]
+                    if up
+                    else limits.down[i] + 1 / limits.down_per_width[i]
+                )
+                if aspect == STEP:
+                    far = min(far, max(shape.span[i], 8 * shape.noise[i]) / 1.5)
+                rank = max(rank, min(abs(cusum.value[i]) / far, 1e3) * (0.5 if shape.against[i] else 1.0))
+    return best_slot, best_row, rank
 
 
 @part
-def _leading_slot(sensor: int, wiring: Wiring, state: State, ended: float) -> int:
-    """End the departures that are over with one of that size, and give the slot that speaks for the rest."""
-    lead, own_is_judged = NOTHING, False
-    for residual in range(wiring.first_residual[sensor], wiring.first_residual[sensor + 1]):
-        slot = wiring.slots[residual]
-        limits, track = wiring.limits[slot // LANES], state.tracks[slot // LANES]
-        i, departure = slot % LANES, state.departures[slot]
-        # Without its peers, as when one is shelved, what it showed against them can never be checked.
-        blind = limits.against[i] > 0 and own_is_judged and track.absent[i] >= MOST_ABSENT
-        over = departure.readings > 0 and abs(_size(wiring, state, slot)[1]) < 2 * ended
-        if departures.is_departed(departure) and (blind or over):
-            departure.noise *= not blind
-            departures.come_home(limits, track, departure, i)
-        if departures.is_departed(departure) and (lead < 0 or slot == state.standing[SUDDEN, sensor].slot):
-            lead = slot
-        own_is_judged = track.absent[i] == 0
-    return lead
+def _start_again(slots: Array, moved: int, step: float, settles: bool, wiring: Wiring, state: State) -> None:
+    """Forget the sensor's evidence. Steps are from now on measured from where the `moved` residual is."""
+    for slot in slots:
+        tile, i = slot // LANES, slot % LANES
+        track = state.tracks[tile]
+        track.w[i] = 0.0
+        for cusum in state.cusums[tile]:
+            cusum.w[i] = 0.0
+        for block in state.blocks[tile] if settles else state.blocks[tile, :0]:
+            block.count[i] = block.mean[i] = block.roughness[i] = 0.0
+        if settles:
+            track.held[i] = track.clean[i]
+            for reference in state.references[tile]:
+                # Another residual may show the step, now or when its mode next holds, or not at all.
+                if slot == moved:
+                    reference.level[i] = track.held[i]
+                    reference.doubt[i] = 2 * wiring.shapes[tile].noise[i]
+                else:
+                    off = max(abs(track.held[i] - reference.level[i]), abs(step) * wiring.per_spread[slot])
+                    reference.doubt[i] = max(reference.doubt[i], off)
 
 
 @part
-def _judge_drift(tick: int, sensor: int, wiring: Wiring, state: State, scores: Array) -> int:
-    standing, says, furthest, lead = state.standing[DRIFT, sensor], NOTHING, 0.0, sensor
-    for residual in range(wiring.first_residual[sensor], wiring.first_residual[sensor + 1]):
-        slot = wiring.slots[residual]
-        drift, anchor = (
-            scores[slot // LANES].drift[slot % LANES],
-            state.tracks[slot // LANES].anchor[slot % LANES],
+def _settle(slots: Array, shift: Record, wiring: Wiring, state: State) -> None:
+    """A shift that has ended leaves no trace that could pass for drift."""
+    for slot in slots:
+        home = shift.home * wiring.per_spread[slot] if slot == shift.slot else 0.0
+        track = state.tracks[slot // LANES]
+        track.settled[slot % LANES] = track.held[slot % LANES] if shift.wanders else home
+
+
+@part
+def _only_against_peers(departure: Record, slots: Array, wiring: Wiring, state: State) -> bool:
+    """Not if the sensor by itself has just moved by half as much."""
+    if not wiring.shapes[departure.slot // LANES].against[departure.slot % LANES]:
+        return False
+    size = departure.amount - departure.before
+    for slot in slots if departure.change <= DOWN else slots[:0]:
+        tile, i = slot // LANES, slot % LANES
+        shape, track = wiring.shapes[tile], state.tracks[tile]
+        level = state.references[tile, min(wiring.indicators[departure.row, SCALE], 1)].level[i]
+        moved = (
+            min(track.clean[i], track.past2[i]) if size > 0 else max(track.clean[i], track.past2[i])
+        ) - level
+        if not shape.against[i] and abs(moved) > 2 * shape.noise[i] and moved * shape.spread[i] / size > 0.5:
+            return False
+    return True
+
+
+@part
+def _judge_repeats(tick: int, repeats: int, ways: Array) -> int:
+    """A sensor that failed to one value has been reported for that, and is not called stuck as well."""
+    stuck, shift = ways[STUCK], ways[SHIFT]
+    if not repeats:
+        return departures.move(stuck, departures.RETURNED)
+    if stuck.state == AWAY or (shift.state != HOME and tick - repeats <= shift.found):
+        return NOTHING
+    stuck.onset, stuck.found, stuck.change, stuck.rank = tick - repeats, tick, scheme.STUCK, _STUCK_RANK
+    return departures.move(stuck, departures.FOUND)
+
+
+@part
+def _leading_way(tuning: Tuning, ways: Array) -> int:
+    """The sudden departure that describes the sensor: one that is away, or else the latest."""
+    shift, scatter = ways[SHIFT], ways[SCATTER]
+    if ways[STUCK].state == AWAY:
+        return STUCK
+    if shift.state == AWAY and scatter.state == AWAY:
+        noisy = (scatter.change & ~AGAINST_PEERS) == NOISIER and tuning.noise_reach * scatter.rough > abs(
+            shift.amount
         )
-        homeward = state.departures[slot].readings > 0 and drift * anchor < 0
-        if abs(drift) > furthest and not homeward:
-            furthest, lead = abs(drift), slot
-    if furthest >= 1.0 and not standing.departed:
-        says, standing.departed, standing.onset, standing.found = FOUND, 1, tick, tick
-    elif furthest < _DRIFT_ENDS and standing.departed:
-        says, standing.departed = NORMAL, 0
-    track, i = state.tracks[lead // LANES], lead % LANES  # its level lags, and the recent past less so
-    standing.amount = min(max((track.recent[i] - track.anchor[i]) / wiring.per_spread[lead], -1e38), 1e38)
-    standing.change = (UP if standing.amount > 0 else DOWN) + int(wiring.limits[lead // LANES].against[i])
-    return says
+        return SCATTER if noisy else SHIFT
+    if shift.state == AWAY or scatter.state == AWAY:
+        return SHIFT if shift.state == AWAY else SCATTER
+    lead = SHIFT if shift.found > scatter.found else SCATTER
+    return STUCK if ways[STUCK].found > ways[lead].found else lead
 
 
 @part
-def _report(tick: int, sensor: int, kind: int, says: int, w: float, standing: Record, row: Record) -> int:
+def _report(
+    tick: int, sensor: int, kind: int, says: int, found_w: float, ways: Array, way: int,
+    wiring: Wiring, scratch: Scratch, row: Record,
+) -> int:  # fmt: skip
     """Fill in the row if there is news, or the size is due. Return how many rows that makes."""
-    standing.unreported += 1
-    # A young change's size is still settling, so it is told more often.
-    due = standing.unreported >= min(REPORT_EVERY, 4 + (tick - standing.found) // 2)
-    if says == NOTHING and not (standing.departed and due):
-        standing.unreported *= standing.departed
+    departure, counted = ways[way], ways[DRIFT if way == DRIFT else SHIFT]
+    if says == NOTHING and departure.state != AWAY:
         return 0
-    standing.unreported = 0
-    row.tick, row.sensor, row.kind, row.says = tick, sensor, kind, HOLDS if says == NOTHING else says
-    row.change, row.w, row.onset, row["size"] = standing.change, w, standing.onset, standing.amount
+    slot, reading = departure.slot, scratch.readings[sensor // LANES].value[sensor % LANES]
+    judged = scratch.scores[slot // LANES].residual[slot % LANES]
+    if reading == reading and way != STUCK:
+        unjudged = judged != judged and wiring.shapes[slot // LANES].against[slot % LANES] > 0
+        departure.blind = departure.blind + 1 if unjudged else 0.0
+    counted.unreported += 1
+    # A young change's size is still settling, so it is told more often.
+    if says == NOTHING and counted.unreported < min(REPORT_EVERY, 4 + (tick - departure.found) // 2):
+        return 0
+    counted.unreported = 0
+    size = 0.0 if says == NORMAL or way == STUCK else departure.rough if way == SCATTER else departure.amount
+    row.tick, row.sensor, row.kind = tick, sensor, kind
+    row.says = says if says not in (NOTHING, HOLDS) else BLIND if departure.blind >= _BLIND_AFTER else HOLDS
+    row.change, row.onset, row["size"] = departure.change, departure.onset, clip(size, -1e38, 1e38)
+    row.w = found_w * (1.0 + departure.rank)
     return 1

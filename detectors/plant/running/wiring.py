@@ -5,45 +5,18 @@ a sensor's first is at its own place, so that whole tiles can be worked on at on
 further tiles. Any others, which only sensors with modes have, follow in the order of their sensors.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from shiftwatch.detectors.arrays import Array, Floats, Ints
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS
+from shiftwatch.detectors.arrays import Array, Ints
+from shiftwatch.detectors.plant.indicators import LEVEL_ROWS, QUICK_LEVEL, SCALE, TABLE
+from shiftwatch.detectors.plant.limits import DOWN, UP, found_w_of, limits_of
 from shiftwatch.detectors.plant.running import layout
-from shiftwatch.detectors.plant.running.layout import LANES, tiles_of
-from shiftwatch.detectors.plant.tables import Limits, Tables, rows_of
+from shiftwatch.detectors.plant.running.layout import LANES, Wiring, tiled, tiles_of
+from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tables, Tail, rows_of
+from shiftwatch.detectors.plant.tuning import Tuning
 
 
-class Wiring(NamedTuple):
-    """What never changes."""
-
-    traits: Array  # tiles of inputs
-    limits: Array  # tiles of slots
-    first_residual: Array  # [sensor + 1], into the next
-    slots: Array
-    second_tile: Array  # for each tile of sensors, or -1
-    first_other: int  # slot
-    sensor_of: Array  # [slot], as are the next two; a spare slot has the number of owned sensors
-    centre: Floats
-    per_spread: Floats
-    peer_places: Array  # as the next, with places in `Scratch.reading_doubles` for sensors
-    peers: Array  # the rest are as in `Tables`, with slots for residuals
-    weights: Array
-    modes: Floats
-    cycles: Ints
-    curves: Floats
-    knots: Array
-    angles: Floats
-    pauses: Floats
-    clock_changes: Ints
-    tick_us: int
-    last_tick: int
-    baseline_ticks: float
-
-
-def wire(tables: Tables, owned: range, inputs: Ints) -> Wiring:
+def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
     residuals = tables.residuals_of(owned)
     mine = slice(residuals.start, residuals.stop)
     first_residual = (tables.first_residual[owned.start : owned.stop + 1] - residuals.start).astype(np.int32)
@@ -74,22 +47,47 @@ def wire(tables: Tables, owned: range, inputs: Ints) -> Wiring:
     )
     angles = tables.angles[np.isin(tables.angles[:, 0], inputs)]
     angles[:, 0], pauses[:, :2] = places(angles[:, 0]), places(pauses[:, :2])
-    limits = tiles_of(layout.LIMITS, by_slot(tables.limits[mine], Limits()))
-    limits["spread"] = by_slot(np.minimum(tables.spread[mine], 1e38), 1).reshape(-1, LANES)
-    limits["against"][peers[:, 0] // LANES, peers[:, 0] % LANES] = AGAINST_PEERS
+    tails, table = np.array(tables.tails[mine]), TABLE[: tables.tails.shape[1]]
+    watches = tables.watches[owned.start : owned.stop][sensors]
+    derived = limits_of(tails, tables.shapes[mine], watches, tables.spread[mine], tuning)
+    limits, place = tiled(layout.LIMITS, count, len(table)), (slots // LANES, slice(None), slots % LANES)
+    limits["up"] = limits["down"] = NO_LIMIT
+    limits["up_per_width"] = limits["down_per_width"] = 1
+    for field, name in enumerate(layout.LIMITS.names or ()):
+        limits[name][place] = derived[:, :, field]
+    shapes = tiles_of(layout.SHAPE, by_slot(tables.shapes[mine], Shape()))
+    hours = tables.shapes[mine, Shape._fields.index("spacing_ticks")] * (tables.tick_us / 3.6e9)
+    more = {
+        "spread": np.minimum(tables.spread[mine], 1e38),
+        "settles": np.clip(hours / tuning.settled_hours, tuning.settled_rate, tuning.recent_rate),
+        "keenest": derived[:, [row for row in LEVEL_ROWS if row < len(table)], UP : DOWN + 1].min(
+            axis=(1, 2)
+        ),
+        "found_w": found_w_of(watches[:, 0].astype(np.float64), tuning),
+        "wander": np.minimum(derived[:, QUICK_LEVEL, UP] + derived[:, QUICK_LEVEL, DOWN], NO_LIMIT),
+        "memory": np.nan_to_num(tails[:, QUICK_LEVEL, Tail._fields.index("memory")], nan=1),
+    }
+    for name, values in more.items():
+        shapes[name] = by_slot(values, 10).reshape(-1, LANES)
     return Wiring(
         tiles_of(layout.TRAITS, tables.traits[inputs]),
+        shapes,
         limits,
+        tails,
+        table,
+        np.searchsorted(table[:, SCALE], np.arange(table[-1, SCALE] + 2)),
         first_residual,
         slots,
-        second_tile,
-        first_other,
+        by_slot(np.arange(len(slots), dtype=np.int32), 0),
         by_slot(sensors, len(owned)),
         by_slot(tables.centre[mine], np.nan),
         by_slot(1 / tables.spread[mine], 1),
+        second_tile,
+        first_other,
         np.column_stack([peers[:, 0], layout.shared_places(peers[:, 1:].astype(np.int64))]).astype(np.uint32),
         peers,
         np.array(tables.weights[rows_of(tables.related, residuals)]),
+        local(tables.sisters, slice(1, 2)),
         local(tables.modes, slice(1, 2)),
         local(tables.cycles),
         local(tables.curves, slice(1, 2)),
@@ -98,8 +96,6 @@ def wire(tables: Tables, owned: range, inputs: Ints) -> Wiring:
         pauses,
         np.array(tables.clock_changes),
         int(tables.tick_us),
-        int(tables.last_tick),
-        tables.last_tick - tables.first_tick + 1.0,
     )
 
 

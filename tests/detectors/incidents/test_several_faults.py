@@ -1,5 +1,6 @@
 """One fault never hides another."""
 
+from collections import Counter
 from itertools import pairwise
 
 import msgspec
@@ -9,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.detectors.incidents import tracker
-from shiftwatch.detectors.incidents.handover import hand_over
 from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.monitoring.monitor import Monitor, add_up, judge
@@ -38,7 +38,7 @@ def test_a_machine_fails_twice_while_a_probe_is_bad_and_each_is_its_own_incident
     plant = Lines(lines_model(scheme), 3_000).add(PROBE, 8, 50, 2_500)
     alarms = plant.add("line1.m2.s3", 10, 900, 1_200).add("line1.m2.s3", 10, 1_600, 1_900).alarms()
     assert events_of(of_asset(alarms, "line0.m0")) == ["opened", "standing", "cleared"]
-    assert events_of(of_asset(alarms, "line1.m2")) == ["opened", "cleared"] * 2
+    assert events_of(of_asset(alarms, "line1.m2")) == ["opened", "cleared", "opened", "eased", "cleared"]
     assert len({alarm.incident for alarm in alarms}) == 3 and alarms[-1].reason == "recovered"
 
 
@@ -96,17 +96,20 @@ def test_a_weak_shift_of_one_machine_is_found_as_soon_beside_an_open_incident(sc
         assert (first.asset, first.time) == ("line1.m1", second.time) and row_of(first.time) < 350
 
 
-def test_a_weak_shift_all_over_the_plant_is_one_incident_of_the_plant(plant):
+def test_a_weak_shift_all_over_the_plant_is_a_wide_incident_for_each_team(plant):
     opened = [alarm for alarm in plant.add("", 0.8, 100).alarms() if alarm.event == "opened"]
-    assert "" in [alarm.asset for alarm in opened] and len(opened) <= 3 and row_of(opened[0].time) < 115
+    assert {"line0", "line1", "line2"} <= {alarm.asset for alarm in opened} and row_of(opened[0].time) < 115
+    assert max(Counter(alarm.labels["team"] for alarm in opened).values()) <= 3
 
 
-def test_a_power_cut_is_one_incident_high_in_the_tree_and_a_later_fault_is_another(scheme):
+def test_a_power_cut_is_one_page_for_each_team_and_a_later_fault_is_another(scheme):
     plant = Lines(lines_model(scheme, 11, 30, 10, 300), 300)
     plant.values[50:, :3_000] -= np.random.default_rng(2).uniform(5, 50, 3_000)
     *cut, later = plant.add("line10.m3.s3", 30, 200).pages()
-    assert len(cut) <= 6 and len({alarm.incident for alarm in cut}) <= 3 and cut[-1].asset == ""
-    assert len(cut[-1].sensors) == 200 and cut[-1].more_sensors > 2_500
+    assert [(page.asset, page.labels["team"]) for page in cut] == [
+        (f"line{n}", f"team{n}") for n in range(10)
+    ]
+    assert all(len(page.sensors) == 200 and page.more_sensors > 50 for page in cut)
     assert (later.event, later.asset) == ("opened", "line10.m3")
 
 
@@ -130,11 +133,10 @@ def test_an_operators_action_clears_an_incident_and_says_which_it_was(plant, off
 
 
 def test_open_incidents_carry_over_to_a_new_model_with_no_second_page(plant, scheme):
-    block, old = plant.add(PROBE, 20, 100).add("line1.m0.s0", 20, 100, 800).block, Monitor(plant.model)
-    before = old.advance(TickBlock(block.ticks[:300], block.values[:300]))[1]
-    new = Monitor(lines_model(scheme, rows=2_000))
-    new.tracker, ended = hand_over(old.tracker, new.model, Lines.START + 300, 0.0)
-    after = new.advance(TickBlock(block.ticks[300:], block.values[300:]))[1]
+    block, monitor = plant.add(PROBE, 20, 100).add("line1.m0.s0", 20, 100, 800).block, Monitor(plant.model)
+    before = monitor.advance(TickBlock(block.ticks[:300], block.values[:300]))[1]
+    ended = monitor.switch(lines_model(scheme, rows=2_000), Lines.START + 300)
+    after = monitor.advance(TickBlock(block.ticks[300:], block.values[300:]))[1]
     assert ended == [] and events_of(after) == ["standing", "standing", "cleared"]
     assert {alarm.incident for alarm in after} == {alarm.incident for alarm in before}
 

@@ -6,10 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
 from shiftwatch.detectors.plant.expected import cycle
-from shiftwatch.detectors.plant.expected.level import wanders
-from shiftwatch.detectors.plant.fitting import envelope, limits, relations, robust
-from shiftwatch.detectors.plant.fitting.envelope import WINDOWS
-from shiftwatch.detectors.plant.fitting.margins import Margins
+from shiftwatch.detectors.plant.fitting import relations, robust
 from shiftwatch.detectors.plant.tables import PEERS
 
 
@@ -30,63 +27,18 @@ def test_the_robust_summaries_are_the_plain_ones(x):
     medians = np.median(sliding_window_view(x, 5), axis=1)
     assert_array_equal(robust.running_median(x), np.pad(medians, 2, "edge"))
     assert robust.held_range(x) == (medians.min(), medians.max())
-    assert_allclose(robust.block_means(x, 7), x[len(x) % 7 :].reshape(7, -1).mean(axis=1))
     low, centre, high = np.quantile(x, (0.1, 0.5, 0.9), method="nearest")
     spread = max((high - low) / 2.563, 1.1)
     for _ in range(2):
         near = np.clip(x - centre, -2.5 * spread, 2.5 * spread)
         centre, spread = centre + near.mean(), max(np.sqrt((near**2).mean() / 0.977), 1.1)
     assert_allclose(robust.centre_and_spread(x, 1.1), (centre, spread))
-    pairs = sliding_window_view(x, 2)
-    held = np.clip(x, min(pairs.max(axis=1).min(), -4), max(pairs.min(axis=1).max(), 4))
-    assert_array_equal(limits._without_lone_extremes(x), held)
 
 
 def test_a_quantile_of_a_long_series_is_exact_even_where_a_sample_misleads():
     x, shares = np.random.default_rng(0).normal(size=40_960), (0, 0.001, 0.5, 0.68, 1)
     for series in (x, x.round(), x + 9 * (np.arange(len(x)) % 10 == 0)):
         assert robust.quantiles(series, *shares) == np.quantile(series, shares, method="nearest").tolist()
-
-
-def test_a_series_wanders_by_von_neumanns_ratio_or_by_its_trend(x):
-    def by(blocks, bar):
-        means = robust.block_means(x, blocks)
-        trend = blocks == 16 and np.corrcoef(means, np.arange(blocks))[0, 1] ** 2 > 0.5
-        return len(x) >= 3 * blocks and ((np.diff(means) ** 2).sum() < bar * blocks * means.var() or trend)
-
-    assert wanders(x) == (by(32, 1.05) or by(16, 0.6) or by(8, 0.375))
-
-
-def test_the_envelope_and_its_tangent_are_the_plain_ones(x, random):
-    margins, margin, rarity = Margins(), random.choice([1, 2]), 25.0
-    mean, variance, memories, furthest, bound = envelope._measure(x, len(WINDOWS))
-    memory = memories[-1]
-    spreads = np.sqrt(variance * (np.minimum(memories / WINDOWS, 1) + memory / len(x)))
-    seen = np.sqrt(2 * np.log(np.maximum(len(x) / np.maximum(memory, WINDOWS), 2) + 2))
-    wanted = np.sqrt(2 * (rarity - np.log(memory)))
-    student = min(1 + margins.estimate * wanted**2 * memory / (4 * len(x)), 2 * margins.restless)
-    normal = np.minimum(spreads * wanted * student, bound if len(x) >= 36 * memory else np.inf)
-    heavy = np.clip(furthest.max(axis=0) / (spreads * seen), 1, 1e3)
-    tail = np.maximum((wanted / seen) ** (1 + 1.35 * np.log(heavy)), 1)
-    tail = np.minimum(tail, 1 + 4 * np.maximum(heavy - 1.2, 0) * tail)
-    sides = np.maximum(furthest, np.minimum(furthest[::-1], 1.5 * furthest))
-    up, down = np.maximum(normal, sides * np.maximum(np.minimum(tail, margins.restless), margin))
-    assert_allclose(envelope.envelope_of(x, rarity, margins, margin)[:2], (up + mean, down - mean))
-
-    tried = np.maximum(np.linspace(up[-1], up.max(), 40), 0.5)
-    allowances = np.maximum((WINDOWS * (up - tried[:, None])).max(axis=1), 0.25 * tried)
-    shifts = tried + allowances / 24
-    best = np.argmax(shifts <= 1.08 * shifts.min())
-    assert_allclose(envelope.tangent(up, 0.5, 24.0), (tried[best], allowances[best]))
-
-
-@pytest.mark.parametrize("tied", [1, 4])
-def test_the_gain_is_the_papers_lambda_unless_the_steps_run_on(x, tied):
-    steps, means = np.clip(x - np.quantile(x, 0.8), -1, 1), np.linspace(1.5, -1, len(WINDOWS))
-    remembering = 25 / (WINDOWS * np.minimum(means, 1))[tied**2 <= WINDOWS].max()
-    together = sliding_window_view(steps, tied).mean(axis=1)
-    gain = limits._decay(together, tied * min(5, remembering), tied**-0.5) / tied
-    assert limits._gain(steps, means, tied, 5.0, 25.0) == pytest.approx(gain)
 
 
 def test_the_regression_is_least_squares_without_the_worst_readings(x, random):

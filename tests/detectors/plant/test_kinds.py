@@ -41,9 +41,11 @@ def kinds_of_sensor():
 def test_a_sensor_of_each_kind_is_described_quiet_and_watched(kind):
     column, words, change = kinds_of_sensor()[kind]
     run = Run(noise(ROWS, 3) | {"it": column})
-    assert words in run.treatment("it") and run.events() == []
+    # A ramp that goes on to five times as far as it has ever been is warned of.
+    expected = [("opened", True)] * (kind == "ramp")
+    assert words in run.treatment("it") and [(event.kind, event.drift) for event in run.events()] == expected
     run.live["it"][5_000:] += change if np.isscalar(change) else change[:1_000]
-    opened = run.events()[0]
+    opened = run.events()[len(expected)]
     assert 5_000 <= opened.row < 5_400 and opened.names[0] == "it"
 
 

@@ -81,10 +81,8 @@ def test_a_sensor_that_is_only_slow_is_not_taken_for_one_sent_on_change():
 def test_a_value_may_rest_at_a_limit_that_it_has_touched(limit, side):
     beyond = 4 * wander(memory=0.98) - 8
     beyond[5_000:5_200] = 1
-    beyond[4_900:5_000], beyond[5_200:5_300] = (
-        np.linspace(beyond[4_900], 1, 100),
-        np.linspace(1, beyond[5_300], 100),
-    )
+    beyond[4_900:5_000] += np.linspace(0, 1 - beyond[4_999], 100)
+    beyond[5_200:5_300] += np.linspace(1 - beyond[5_200], 0, 100)
     assert Run(noise(ROWS, 2) | {"humidity": limit + side * np.minimum(beyond, 0)}).events() == []
 
 
@@ -183,7 +181,8 @@ def test_slow_wear_is_found_behind_a_change_that_stands():
     run = Run(noise(40_000, 3))
     run.live["s1"][100:] += 5
     run.live["s1"][10_000:] += np.arange(27_000) / 1_000
-    assert [(event.kind, event.drift) for event in run.events()] == [("opened", False), ("opened", True)]
+    step, wear, *doublings = ((event.kind, event.drift) for event in run.events())
+    assert (step, wear) == (("opened", False), ("opened", True)) and set(doublings) == {("updated", True)}
 
 
 @pytest.mark.parametrize("plant", range(4, 10))
@@ -257,7 +256,7 @@ def test_fit_says_the_smallest_shift_and_how_soon_and_keeps_its_word():
     shift, ticks = run.model.profile.smallest_shift[1], run.model.profile.found_in_ticks[1]
     starts = range(0, 20_000, 2_000)
     for start in starts:
-        run.live["s1"][start : start + 1_000] += shift
+        run.live["s1"][start : start + 1_000] += shift if start % 4_000 else -shift
     opened = [event.row for event in run.events() if event.kind == "opened"]
     assert shift < 3 and ticks / 2 < np.mean(np.subtract(opened, starts)) < 2 * ticks
     assert "0 false pages" in run.model.notes[-1] and "0.0% of the time" in run.model.notes[-1]

@@ -1,0 +1,191 @@
+"""From a residual's tails and what people have asked for, to the limits of its CUSUMs.
+
+They are derived whenever a model is loaded, in arithmetic on which every processor agrees. `docs/detector.md`
+explains the formulas.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.compiler.kernels import inlined, kernel
+from shiftwatch.compiler.portable_math import exp, log
+from shiftwatch.detectors.arrays import Array, Floats
+from shiftwatch.detectors.plant.indicators import (
+    ASPECT,
+    FAINT,
+    LEVEL,
+    MEAN,
+    SCALE,
+    SCALE_RATIO,
+    SCATTER,
+    STATISTIC,
+    STEP,
+    TABLE,
+)
+from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tail, Watch
+from shiftwatch.detectors.plant.tuning import Tuning
+
+CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH = range(5)
+_FOUR_IN_FIVE = 0.84  # a normal score
+_PROMISED_READINGS = 300
+
+
+def found_w_of(rarity: Any, tuning: Tuning) -> Any:
+    """The W at which one sensor has departed."""
+    return np.maximum(rarity + tuning.found_margin, tuning.least_found_w)
+
+
+def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuning: Tuning) -> Array:
+    """[residual, row of INDICATORS, (CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH)], in spreads.
+
+    Each argument has a row for each residual.
+    """
+    limits = np.empty((*tails.shape[:2], 5), np.float32)
+    tails, shapes, watches = (np.array(each, np.float32) for each in (tails, shapes, watches))
+    _derive(
+        tails,
+        shapes,
+        watches,
+        np.array(spreads),
+        found_w_of(watches[:, 0].astype(np.float64), tuning),
+        TABLE,
+        tuning.single(),
+        limits,
+    )
+    return limits
+
+
+@kernel
+def _derive(
+    tails: Array,
+    shapes: Array,
+    watches: Array,
+    spreads: Floats,
+    found_w: Floats,
+    table: Array,
+    tuning: Tuning,
+    out: Array,
+) -> None:
+    for residual in range(len(tails)):
+        s, w = shapes[residual].astype(np.float64), watches[residual].astype(np.float64)
+        shape, watch = (
+            Shape(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11]),
+            Watch(w[0], w[1], w[2], w[3], w[4]),
+        )
+        asked = max(watch.least_change / spreads[residual], watch.least_share * shape.level)
+        # What an expected value leaves is trusted less if it lasts, and the further the rate asked reaches.
+        reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 81.0)))
+        doubted = shape.explained * _doubt(tails[residual], table) * reach
+        for row in range(tails.shape[1]):
+            t, aspect, limits = (
+                tails[residual, row].astype(np.float64),
+                table[row, ASPECT],
+                out[residual, row],
+            )
+            tail = Tail(t[0], t[1], t[2], t[3], t[4], t[5], t[6])
+            limits[CENTRE] = tail.centre if tail.centre == tail.centre else 0.0
+            for side, wanted in ((UP, watch.up), (DOWN, watch.down)):
+                limit, width = NO_LIMIT, 1.0
+                if tail.centre == tail.centre and (not shape.against if aspect == SCATTER else wanted > 0):
+                    limit, width = _limit(tail, side, table[row], shape, found_w[residual], tuning)
+                    limit = max(limit, _least(tail, side, aspect, shape, asked, doubted, tuning))
+                    width = max(width, limit / 10) if limit < NO_LIMIT else 1.0
+                limits[side], limits[side + 2] = min(limit, NO_LIMIT), 1 / width
+
+
+@inlined
+def _doubt(tails: Array, table: Array) -> float:
+    """From 0 for a residual that averages out, to 1 for one that lasts and whose scatter comes and goes."""
+    lasting = unsteady = 1.0
+    for row in range(len(tails)):
+        usual, readings = np.float64(tails[row, 1]), SCALE_RATIO ** table[row, SCALE]
+        if table[row, ASPECT] == LEVEL and table[row, SCALE] <= 2 and usual == usual:
+            lasting = max(lasting, usual * usual / (np.float64(tails[0, 1]) * tails[0, 1]) * readings)
+        elif table[row, ASPECT] == SCATTER and table[row, SCALE] <= 3 and usual == usual:
+            unsteady = max(unsteady, usual * math.sqrt(readings))  # about 1 for any steady law
+    return min(max((lasting - 1.5) / 3, 0.0), 1.0) * min(max(2 * (unsteady - 1.25), 0.1), 1.0)
+
+
+@kernel
+def _limit(
+    tail: Tail, side: int, row: Array, shape: Shape, found_w: float, tuning: Tuning
+) -> tuple[float, float]:
+    """The value from which W rises, and how much further a block gives the most."""
+    far, other = (tail.up, tail.down) if side == UP else (tail.down, tail.up)
+    if tail.width:
+        return far, tail.width
+    # The normal scores of the furthest that it went, and of the furthest that it is to go: Rice's formula.
+    seen = math.sqrt(1 + 2 * log(1 + tail.swings))
+    between = max(shape.readings / tail.swings / 2, SCALE_RATIO ** row[SCALE])
+    wanted = math.sqrt(max(1 + 2 * (found_w + tuning.rate_margin - log(between)), 9.0))
+    # A Weibull tail through the usual value and the furthest.
+    far = max(far, min(other, tuning.other_side * far))
+    power = log(max(far / tail.usual, 1e-3)) / log(max(seen, 2.0))
+    power = min(max(power, tuning.lightest if seen >= 2 else 1.0), tuning.heaviest)
+    far = max(far, 0.9 * tail.usual * exp(power * log(min(seen, 3.0))))
+    student = 1 + tuning.student * wanted * wanted / (4 * tail.swings + 1)
+    beyond = tuning.scatter_tail if row[ASPECT] == SCATTER else 1.0
+
+    def value_at(score: float) -> float:
+        value = far * exp(power * log(score / seen)) * student
+        return min(value, far + beyond * (value - far))
+
+    slope = tuning.faint_slope if row[FAINT] else tuning.slope
+    most = tuning.faint_step if row[FAINT] else tuning.most_step * found_w
+    # The likelihood ratio's own limit, until the memory is so long that only the furthest score matters.
+    score = tail.memory * slope / 2
+    if 2 * score < wanted:
+        limit = max(value_at(score), score * tail.usual)
+    else:
+        score = wanted - wanted * wanted / (4 * score)
+        limit = value_at(score)
+    heavy = (1.0 if row[FAINT] else tuning.heavy_width) * (value_at(math.sqrt(2 * most)) - limit)
+    width = max(most * tuning.linear / slope * limit / score, heavy)
+    if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
+        huge = max(tuning.huge * shape.span, 1.2 * far)
+        return min(limit, huge), min(width, huge)
+    return limit, width
+
+
+@kernel
+def _least(
+    tail: Tail, side: int, aspect: int, shape: Shape, asked: float, doubted: float, tuning: Tuning
+) -> float:
+    """The limit under which a change is no fault, or cannot be trusted."""
+    least = max(shape.resolution, asked)
+    if aspect == SCATTER and side == UP:
+        return max(tuning.least_scatter, log(max(0.75 * least / shape.stride, 1e-9)) - tail.centre)
+    if aspect == SCATTER:
+        return NO_LIMIT if least > 2 * shape.stride else 2 * tuning.least_scatter
+    if tail.width:
+        return least
+    unseen = tuning.least_shift + min(tuning.unseen_wander / shape.readings, 1.5)
+    if aspect == STEP:
+        return max(least, unseen * shape.noise, tuning.step_trust * doubted)
+    return max(least, unseen, tuning.level_trust * doubted)
+
+
+def smallest_shifts(tails: Array, limits: Array, found_w: Array, tuning: Tuning) -> tuple[Floats, Floats]:
+    """For each residual: the step that is found four times in five, in spreads, and in how many readings.
+
+    It is infinite where no indicator would find one soon.
+    """
+    rows = np.flatnonzero(TABLE[: tails.shape[1], STATISTIC] == MEAN)
+    table, tail = TABLE[rows], Tail._make(np.moveaxis(tails[:, rows].astype(np.float64), 2, 0))
+    steps, readings = table[:, ASPECT] == STEP, SCALE_RATIO ** table[:, SCALE]
+    most = np.where(table[:, FAINT], tuning.faint_step, tuning.most_step * found_w[:, None])
+    # A step fades as its level follows it, so it has fewer blocks, and less of its size in each.
+    blocks = np.where(steps, 1.5, 3.0) * found_w[:, None] / most
+    left = np.where(steps, 1 - np.where(readings > 1, tuning.block_rate, tuning.recent_rate), 1.0) ** (
+        blocks / 2
+    )
+    beyond = np.where(steps, 0.46, 0.21)  # widths: where Y is that share of its most
+    sides = [limits[:, rows, side] + beyond / limits[:, rows, side + 2] for side in (UP, DOWN)]
+    limit = np.where(np.maximum(*sides) < NO_LIMIT / 2, np.maximum(*sides), np.minimum(*sides))
+    luck = _FOUR_IN_FIVE * tail.usual * np.sqrt(np.minimum(tail.memory / blocks, 1.0))
+    useful = (limit < NO_LIMIT / 2) & (blocks * readings <= _PROMISED_READINGS)
+    shifts = np.where(useful, (limit + luck) / left, np.inf)
+    best = np.arange(len(shifts)), shifts.argmin(axis=1)
+    return shifts[best], (blocks * readings)[best] + 2
