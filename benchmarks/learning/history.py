@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator
 from unittest.mock import patch
 
+import msgspec
 import numpy as np
 
 from benchmarks.learning.size import cost_of, levels_and_noises
@@ -55,8 +56,15 @@ def first_model(sensors: int = 100_000) -> None:
     _measure(sensors, 1, 1, "first")
 
 
-def reading(sensors: int = 100, projected: int = 100_000) -> None:
-    """On a real broker. The small plant is given the room that each sensor of the large one has."""
+def reading(projected: int = 100_000) -> None:
+    """On a real broker. Two small plants get the room that each sensor of the large one has."""
+    print_head("Collecting a day at 1 Hz from Kafka", "Sensors", "Messages", "Read", "Search", "CPU to read")
+    few_s, more_s = (_reading_s(sensors, projected) for sensors in (20, 520))
+    minutes = (few_s + (more_s - few_s) * projected / 500) / 60
+    print_note(f"Projected in a straight line, {projected:,} sensors take {minutes:.0f} CPU-minutes.")
+
+
+def _reading_s(sensors: int, projected: int) -> float:
     from shiftwatch.pipeline.agents.learn_sources import LearnSettings, PlantReader
     from shiftwatch.pipeline.kafka.deployment import Deployment
     from shiftwatch.pipeline.kafka.rollout import DeploySettings
@@ -64,7 +72,6 @@ def reading(sensors: int = 100, projected: int = 100_000) -> None:
     from shiftwatch.topics.client.connection import Connection
     from tests.support.kafka import any_broker, create_topic, unique_name
 
-    print_head("Collecting a day at 1 Hz from Kafka", "Sensors", "Messages", "Read", "Search", "CPU to read")
     grid, topic, day = TickGrid(SECOND_US), unique_name("plant"), _ticks(TickGrid(SECOND_US), 1)
     with any_broker() as bootstrap, patch.object(histories, "ROWS", (histories.rows_for(projected),) * 2):
         create_topic(connection := Connection.configured(bootstrap, None), topic)
@@ -73,7 +80,7 @@ def reading(sensors: int = 100, projected: int = 100_000) -> None:
             hour = _readings(sensors, grid, range(start, start + 3_600))
             for tick, row in zip(hour.ticks.tolist(), hour.values.tolist(), strict=True):
                 message = {"timestamp": tick * 1_000, **dict(zip(hour.sensors, row, strict=True))}
-                producer.produce(topic, json.dumps(message).encode())
+                producer.produce(topic, msgspec.json.encode(message))
             producer.flush()
         with Deployment(connection, unique_name()) as deployment:
             settings = LearnSettings(
@@ -94,8 +101,7 @@ def reading(sensors: int = 100, projected: int = 100_000) -> None:
             deployment.admin.delete_topics([topic])[topic].result()
     share = sum(each.end - each.start for job in jobs for each in job.offsets) / len(day)
     print_row(sensors, f"{len(day):,}", f"{share:.1%}", f"{search_s:.1f} s", f"{cpu_s:.1f} s")
-    minutes = cpu_s * projected / sensors / 60
-    print_note(f"In proportion, {projected:,} sensors take at most {minutes:.0f} CPU-minutes.")
+    return cpu_s
 
 
 def _measure(sensors: int, tick_s: int, days: int, which: str) -> tuple[float, int]:

@@ -184,6 +184,9 @@ class PartitionDetector:
             if isinstance(cusums, KeepsHomes):
                 self._report(cusums.tolerate(self._changes_in(override)), TOLERATED)
             return
+        if override.offsets:  # one of 0 accepts the sensor where it is
+            places = (self._model.index.get(name, -1) for name in override.sensors or ())
+            affected[[place - self._owned.start for place in places if place in self._owned]] = True
         self._report(cusums.departed() & affected, SHELVED if override.shelves else ACCEPTED)
         if override.shelves and isinstance(cusums, KeepsHomes):
             cusums.shelve(affected)

@@ -109,7 +109,10 @@ spec:
             description: "`shiftwatch status` names the setting to change, and the rejects topic has each case."
 
         - alert: ShiftwatchLearningFailing
-          expr: max by (deployment) (shiftwatch_learning_failures) >= 3
+          expr: |
+            max by (deployment) (shiftwatch_learning_failures) >= 3
+            or max by (deployment) (shiftwatch_learning_failures) > 0
+              unless max by (deployment) (shiftwatch_tick_seconds)
           labels: { severity: warning }
           annotations:
             summary: Learning keeps failing, so the model is not kept up to date, or there is none yet.

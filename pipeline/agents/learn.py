@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import Future
 from contextlib import suppress
+from typing import TypeVar
 
 import msgspec
 
@@ -17,7 +18,7 @@ from shiftwatch.detectors.plant.combining import check_updatable
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
 from shiftwatch.pipeline.agents.learn_sources import Collect, LearnSettings, PlantReader
 from shiftwatch.pipeline.agents.learn_switch import start_ingest_at, switch
-from shiftwatch.pipeline.agents.learn_team import BEAT_EVERY_S, LeftError, Team
+from shiftwatch.pipeline.agents.learn_team import BEAT_EVERY_S, JobsFailedError, LeftError, Team
 from shiftwatch.pipeline.kafka.alarm_feed import AlarmFeed
 from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment
 from shiftwatch.pipeline.kafka.follower import Follower
@@ -32,6 +33,7 @@ from shiftwatch.topics.records.learning import Round, Timetable
 from shiftwatch.topics.records.plan import NEVER, Timing
 from shiftwatch.wording import listed
 
+Answer = TypeVar("Answer", Addition, Fitted)
 _COLLECT_EVERY_US = 3_600 * SECOND_US  # at most. The plant's topics must keep their messages for longer.
 _LOOK_EVERY_S = BEAT_EVERY_S / 2
 _RETRY_S = 5.0, 900.0  # after an error: the first wait, and the longest
@@ -152,7 +154,8 @@ class LearnAgent:
         if not (learner := self._learner or self._new_learner(model)):
             return None
         self._learner, grid = learner, learner.history.catalogue.grid
-        learner.model, learner.plant = model, self._settings.told(model)[0]
+        if learner.model is not model:
+            learner.model, learner.plant = model, self._settings.told(model)[0]
         if model is None:
             newest_us = self._newest_us()
             return None if newest_us is None else (learner, grid.tick_of(newest_us) + 1)
@@ -203,12 +206,13 @@ class LearnAgent:
         model, beat = learner.model, self._topic.beat
         assert model is not None
         if beat.round and beat.coming == model.id:
+            learner.model = self.deployment.model(beat.model) if beat.model != _NOT_YET_ADOPTED else None
             learner.ended(model)
         elif beat.model == _NOT_YET_ADOPTED:
             since_us = model.dates.until_us if model.dates else model.grid.time_of(now)
             learner.last = Timetable(since_us + learner.schedule.relearn_every_us)
         else:
-            learner.last = learner.schedule.adopted(model.grid.time_of(now))
+            learner.adopt(model, model.grid.time_of(now))
         young = {"young": len(young_sensors(model)), "youth": youth_in_words(model)}
         self._keep(learner, learner.history, model=model.id, round=None, failure="", failures=0, **young)
 
@@ -228,24 +232,25 @@ class LearnAgent:
             since = catalogue.grid.tick_of(self._plant.oldest_us(catalogue.grid.time_of(now)))
         wanted = history.wanted(ticks := range(since, now), marks)
         timing = self.deployment.plan.timing if model else Timing(**self._settings.first.timing)
-        answers = (
-            self._team.share(catalogue, self._plant.plan(catalogue, ticks, wanted, timing)) if wanted else []
-        )
-        additions = [msgspec.msgpack.decode(answer, type=Addition) for answer in answers]
+        jobs = self._plant.plan(catalogue, ticks, wanted, timing) if wanted else []
+        try:
+            additions = _decoded(self._team.share(catalogue, jobs), Addition)
+        except JobsFailedError as failure:
+            self._topic.forget(blob for each in _decoded(failure.answers, Addition) for blob in each.blobs)
+            raise
         self._keep(learner, history.extended(additions, ticks, wanted, marks), *additions)
 
-    def _keep(self, learner: Learner, history: PlantHistory, *unused: Addition, **changes: object) -> None:
+    def _keep(self, learner: Learner, history: PlantHistory, *added: Addition, **changes: object) -> None:
         """One heartbeat makes the history ours. Only then may Kafka forget what it no longer lists."""
         before, blob = self._topic.beat.history, self._topic.write(CATALOGUE.encode(history.catalogue))
         self._team.say(history=blob, timetable=learner.last, **changes)
-        stored = {blob for each in unused for stretch in each.stretches.values() for blob in stretch.shards}
+        stored = {blob for each in added for blob in each.blobs}
         self._topic.forget([*(stored | learner.history.blobs) - history.blobs, *filter(None, [before])])
         learner.history = history
 
     def _round(self, learner: Learner, starts: dict[str, list[int]]) -> None:
         def fit(jobs: list[GroupFit]) -> list[Fitted]:
-            answers = self._team.share(learner.history.catalogue, jobs)
-            return [msgspec.msgpack.decode(answer, type=Fitted) for answer in answers]
+            return _decoded(self._team.share(learner.history.catalogue, jobs), Fitted)
 
         old, beat, now_us = learner.model, self._topic.beat, learner.now_us
         if old:
@@ -270,7 +275,7 @@ class LearnAgent:
         now = self._model()
         late = self.deployment.read_actions()[len(learner.actions) :] if old else []
         # Otherwise it would undo what somebody has done meanwhile. The round is then held again.
-        if (now and now.id) == (old and old.id) and all(a.kind in ("acknowledge", "shelve") for a in late):
+        if (now and now.id) == (old and old.id) and not any(a.kind in ("rebaseline", "undo") for a in late):
             switch(self.deployment, outcome, DeploySettings() if old else self._settings.first)
             if old and old.id == outcome.model.id:
                 self._adopt(learner, learner.history.catalogue.until)
@@ -297,3 +302,7 @@ class LearnAgent:
             _log.log(logging.WARNING if state == "failed" else logging.INFO, "%s", detail)
         changes |= {"failures": 0} if state in ("waiting", "off") else {}
         self._team.say(state=state, detail=detail, **changes)
+
+
+def _decoded(answers: list[bytes], kind: type[Answer]) -> list[Answer]:
+    return [msgspec.msgpack.decode(answer, type=kind) for answer in answers]

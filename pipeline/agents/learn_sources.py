@@ -25,11 +25,12 @@ from shiftwatch.pipeline.learning.preparing import as_named, set_up
 from shiftwatch.pipeline.learning.schedule import Schedule
 from shiftwatch.pipeline.recordings.baseline import grid_of, open_recordings
 from shiftwatch.pipeline.recordings.batch import Batch, ReadReport
-from shiftwatch.pipeline.recordings.messages import topic_batches
+from shiftwatch.pipeline.recordings.messages import batch_of
 from shiftwatch.pipeline.recordings.options import ReadOptions
 from shiftwatch.pipeline.recordings.plant_topics import PlantTopics
 from shiftwatch.pipeline.recordings.recording import Recording, open_topics
 from shiftwatch.pipeline.recordings.seeking import TimeIndex, Unordered
+from shiftwatch.pipeline.recordings.survey import Survey
 from shiftwatch.pipeline.recordings.time_range import TimeRange
 from shiftwatch.pipeline.runtime.warning import warn
 from shiftwatch.topics.formats.settings import FormatSettings
@@ -82,6 +83,7 @@ class PlantReader:
     def newest_us(self) -> int:
         """The time of the latest reading. An InputError says why there is none."""
         source = self._source(newest=_NEWEST_MESSAGES)
+        source.survey = Survey(first_steps=0)
         times_us = [int(batch.times_us.max()) for batch in source.batches() if len(batch.times_us)]
         source.require_readings()
         return max(times_us)
@@ -130,19 +132,14 @@ class PlantReader:
         catalogue, numbers = history.catalogue, np.array(job.numbers)
         source = self._source(_span_of(catalogue, job))
         source.read_only(job.offsets)
+        source.survey = Survey(first_steps=0)  # to say what is amiss with the messages is for ingest
 
         def wanted(batch: Batch) -> Batch:
             stretches = catalogue.grid.tick_of(batch.times_us) // catalogue.length
             return batch.rows(np.flatnonzero(np.isin(stretches, numbers)))
 
-        try:
-            report = ReadReport(listed(source.topics, 3))
-            recording = Recording(map(wanted, topic_batches(source, report)), report)
-        except InputError:
-            if source.tally.readings:
-                raise
-            return Addition()  # an outage
-        with recording:
+        with Recording(map(wanted, map(batch_of, source.batches())), ReadReport("")) as recording:
+            recording.units = source.survey.units()
             named = as_named(recording, self._settings.told(self.model)[0], self.model)[0]
             addition = history.stored(named.present_ticks(catalogue.grid), set(job.numbers))
         return msgspec.structs.replace(addition, units=named.units)

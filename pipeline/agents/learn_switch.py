@@ -21,9 +21,9 @@ def switch(deployment: Deployment, outcome: Outcome, settings: rollout.DeploySet
         action = msgspec.structs.replace(action, start=start, written_ms=now_ms())
         deployment.writer.send(deployment.topics.actions, 0, ACTION.encode(action))
 
-    if outcome.accepts:
+    if outcome.answers:
         with agreed_tick(deployment) as start:
-            for action in outcome.accepts:
+            for action in outcome.answers:
                 record(action, start)
         settings = replace(settings, not_before=start + 1)
     for action in outcome.carried:

@@ -42,6 +42,12 @@ class LeftError(Exception):
     """We no longer lead, or we are to stop."""
 
 
+class JobsFailedError(ShiftwatchError):
+    def __init__(self, cause: str, answers: list[bytes]) -> None:
+        super().__init__(cause)
+        self.answers = answers  # of the jobs that did not
+
+
 class Team:
     def __init__(
         self,
@@ -100,8 +106,8 @@ class Team:
 
     def share(self, catalogue: Catalogue, jobs: Sequence[Collect | GroupFit]) -> list[bytes]:
         """The results, in order. Those that were handed in to an earlier leader count too."""
-        if len(jobs) == 1:
-            return [self._do(catalogue, jobs[0])]
+        if len(jobs) < 2:
+            return [self._do(catalogue, job) for job in jobs]
         topic, data = self.topic, WORK.encode(Work(catalogue, jobs))
         if (key := hashlib.sha256(data).hexdigest()[:16]) != topic.beat.round_id:
             topic.clear(topic.beat.work)
@@ -115,7 +121,7 @@ class Team:
         self.say(round_id="", work=None, groups=0, groups_done=0)
         topic.clear(work)
         if len(answers) < len(jobs):
-            raise ShiftwatchError(next(result.failure for result in results if not result.model))
+            raise JobsFailedError(next(result.failure for result in results if not result.model), answers)
         return answers
 
     def help(self) -> None:
@@ -132,7 +138,9 @@ class Team:
             answer = self._do(work.catalogue, work.jobs[ours[0]])
             result = GroupResult(beat.round_id, ours[0], self.topic.write(answer))
             _log.info("Did part %d of %d.", ours[0] + 1, beat.groups)
-        except ShiftwatchError as error:
+        except Exception as error:  # it fails the round, and must not stop the watch
+            if not isinstance(error, ShiftwatchError):
+                _log.exception("A part of the round failed.")
             result = GroupResult(beat.round_id, ours[0], None, f"{WORKER}: {error}")
         self.topic.hand_in(result)
 

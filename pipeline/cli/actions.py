@@ -62,7 +62,7 @@ def label(
     audit: AuditFlags,
     kafka: KafkaFlags,
 ) -> None:
-    """Record whether an incident was a real fault or a false alarm. The latest label counts."""
+    """Say that an incident is real, and never to be learned; or false, which ends it and its like."""
     from shiftwatch.pipeline.actions.requests import Label
 
     _submit(Label(by=audit.who(), note=audit.note, incident=incident, label=verdict.value), audit, kafka)

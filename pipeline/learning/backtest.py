@@ -79,7 +79,7 @@ class Backtest:
         self._faulty = None if answers is None else _ticks_not_zero(recording, answers, history)
         self._incidents, self._unanswered = History(), list[tuple[int, str]]()
         self._uncollected: list[Baseline] = []
-        self._switch: tuple[int, Model] | None = None
+        self.coming: tuple[int, Model] | None = None  # a model, with the tick at which it takes over
         self._overrides: tuple[object, list[Override]] = None, []
 
     def run(self) -> Iterator[Alarm | Learned]:
@@ -128,17 +128,17 @@ class Backtest:
             return on_all_cores(fit_group, jobs, lambda job: self.learner.history.read(job.task.sensors))
 
         outcome = self.learner.learn(fit)
-        self.actions += [msgspec.structs.replace(action, start=now + 1) for action in outcome.accepts]
+        self.actions += [msgspec.structs.replace(action, start=now + 1) for action in outcome.answers]
         self.actions += outcome.carried
         if outcome.model:
-            self._switch = now + (1 + bool(outcome.accepts) if self.monitor else 0), outcome.model
+            self.coming = now + (1 + bool(outcome.answers) if self.monitor else 0), outcome.model
         self.learner.ended(outcome.model)
         return outcome
 
     def switch_to(self, model: Model, tick: int) -> None:
         """As `deploy` would, or a rollback."""
-        learner, self._switch = self.learner, (tick, model)
-        learner.model, learner.last = model, learner.schedule.adopted(model.grid.time_of(tick))
+        self.coming = tick, model
+        self.learner.adopt(model, model.grid.time_of(tick))
 
     def _next_act(self, tick: int) -> int:
         answer = (
@@ -146,7 +146,7 @@ class Backtest:
             if self._faulty is None
             else min([tick, *(t for t, _ in self._unanswered[:1])]) + _ANSWERS_AFTER
         )
-        return min(answer, self._switch[0] if self._switch else FOREVER)
+        return min(answer, self.coming[0] if self.coming else FOREVER)
 
     def _act(self, tick: int) -> Iterator[Alarm]:
         """What is due before this tick is watched."""
@@ -160,8 +160,8 @@ class Backtest:
             self.actions.append(
                 Action(id=derive_id(key, "label"), kind="label", by="", written_ms=0, start=tick, **fields)
             )
-        if self._switch and self._switch[0] <= tick:
-            (start, model), self._switch = self._switch, None
+        if self.coming and self.coming[0] <= tick:
+            (start, model), self.coming = self.coming, None
             if self.monitor:
                 yield from self._noted(
                     self.monitor.switch(model, start, overrides_of(self.actions, model.id))

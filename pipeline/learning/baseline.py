@@ -8,106 +8,123 @@
     paged and came back by itself                      left out
       ... again and again, or slowly as a season does  learned
     follows a change that still stands                 moved back to the level that it left
+      ... and comes and goes for much of the time        learned, and accepted where it is
       ... of most of a machine, in its first days      accepted, since the machine had been standing still
     creeps one way from the first day to the last      moved back to the first day's level
 
-So each rule is an `Edit`, which leaves readings out or moves them.
+Each rule makes `Edit`s, which leave readings out or move them.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-import msgspec
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats, Ints
+from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.incidents.alarms import derive_id
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.model.scheme import Baseline
+from shiftwatch.pipeline.learning.edits import Draft, Edit, edited
 from shiftwatch.pipeline.learning.history import PlantHistory
-from shiftwatch.pipeline.learning.levels import days_of, has_stepped, is_season, line_through, wear_in
-from shiftwatch.pipeline.learning.spells import MARGIN_TICKS, Spell, Spells
-from shiftwatch.topics.records.actions import LEARNER, Action, accepted_in, labels_of, overrides_of
+from shiftwatch.pipeline.learning.levels import (
+    day_ticks,
+    days_of,
+    has_stepped,
+    is_off,
+    is_season,
+    line_through,
+    times_away,
+    wear_in,
+)
+from shiftwatch.pipeline.learning.spells import HABIT_SHARE, HABIT_TIMES, Spell, Spells
+from shiftwatch.topics.records.actions import LEARNER, Accepted, Action, accepted_in, labels_of, pauses_in
 from shiftwatch.topics.records.plan import NEVER
 
-_HOLDS_DAYS = 7  # longer than any weekend
-_FIRST_DAYS = 3  # as long as a weekend
-_STEADY_SHARE = 0.9  # of its readings on one side of the level that it left
+_MARGIN_TICKS = 10  # an onset is a guess, and so is an end
+_WEEKEND_DAYS = 3  # the longest
+_HOLDS_DAYS = 7  # after which a step that was labelled false is no part of the week
+_MOST_OF_IT = 0.5  # of a sensor's past: what came before is then the exception
 _SENSORS_AT_ONCE = 256
+_HOW_IT_RUNS = (
+    "It has come and gone for much of the time, so it is how the plant runs. If not, label it real."
+)
 
 
-class Edit(msgspec.Struct, frozen=True, array_like=True):
-    """From `start` up to `stop`, readings get `offset` + `slope` × the ticks since `start`."""
-
-    start: int
-    stop: int
-    sensors: tuple[str, ...] | None  # None for all
-    offset: float = math.nan  # which leaves them out
-    slope: float = 0.0
+def without_wear(readings: Baseline, day: int) -> list[str]:
+    """It changes the values in place, and names the sensors that wear. `day` is in ticks."""
+    columns = zip(readings.sensors, readings.values.T, strict=True)
+    return [
+        name for name, column in columns if _level_wear(Draft(name, readings.ticks, column, []), FOREVER, day)
+    ]
 
 
-def edited(readings: Baseline, edits: Sequence[Edit]) -> Baseline:
-    """It changes the values in place. Ticks that are left out for all sensors lose their rows."""
-    ticks, index = readings.ticks, {name: column for column, name in enumerate(readings.sensors)}
-    kept = np.ones(len(ticks), np.bool_)
-    for edit in edits:
-        rows = slice(*ticks.searchsorted((edit.start, edit.stop)))
-        if edit.sensors is None:
-            kept[rows] = False
-        elif columns := [index[name] for name in edit.sensors if name in index]:
-            slopes = edit.slope and edit.slope * (ticks[rows, None] - edit.start)
-            readings.values[rows, columns] += edit.offset + slopes
-    return readings if kept.all() else Baseline(readings.sensors, ticks[kept], readings.values[kept])
-
-
-def without_wear(readings: Baseline, day_ticks: int) -> list[str]:
-    """It changes the values in place, and names the sensors that wear."""
-    edits = []
-    for name, column in zip(readings.sensors, readings.values.T, strict=True):
-        good = np.isfinite(column)
-        if wear := wear_in(readings.ticks[good], column[good], day_ticks):
-            edits.append(Edit(wear.start, FOREVER, (name,), 0.0, -wear.slope))
-    edited(readings, edits)
-    return [name for edit in edits for name in edit.sensors or ()]
+def _level_wear(draft: Draft, stop: int, day: int) -> bool:
+    if wear := wear_in(*draft.between(NEVER, stop), day):
+        draft.move(wear.start, stop, 0.0, -wear.slope)
+    return wear is not None
 
 
 class Lessons:
     """The table above, for one round. It reads the history of only the sensors that have been away."""
 
     def __init__(
-        self, history: PlantHistory, spells: Spells, actions: Sequence[Action], model: Model, day_ticks: int
+        self, history: PlantHistory, spells: Spells, actions: Sequence[Action], model: Model
     ) -> None:
-        self._history, self._spells, self._model, self._day = history, spells, model, day_ticks
-        self._labels, self._now = labels_of(actions), history.catalogue.until
-        self.edits = [Edit(o.start, o.stop, o.sensors) for o in overrides_of(actions, "") if not o.offsets]
+        self._history, self._spells, self._model = history, spells, model
+        self._labels, self._accepted = labels_of(actions), accepted_in(actions)
+        self._now, self._day = history.catalogue.until, day_ticks(history.catalogue.grid)
+        self.edits = [Edit(pause.start, pause.stop, pause.sensors) for pause in pauses_in(actions)]
         self.faults: list[Edit] = []  # what was labelled real. The trial needs it, and the fit must not.
-        self.accepts: list[Action] = []  # that the round makes itself, if its model takes over
-        self.habits = spells.habits(self._labels, history.catalogue.sensors)
+        self.answers: list[Action] = []  # that the round gives itself, if its model takes over
+        found = spells.habits(self._labels, history.catalogue)
+        self.habits = [*found.frequent, *found.regular]
         self.answered = {spell.sensor for spell in self.habits}  # the model is to be less keen on these
-        self._accepted = accepted_in(actions)
-        habits, by_sensor = set(map(id, self.habits)), defaultdict[str, list[Spell]](list)
+        self._tolerate(found.regular)
+        habits, by_sensor = set(self.habits), defaultdict[str, list[Spell]](list)
         for spell in spells.all:
-            if self._label_of(spell.incident) != "real" and id(spell) not in habits:
+            if self._label_of(spell.incident) != "real" and spell not in habits:
                 by_sensor[spell.sensor].append(spell)
         self._whole_incidents()
         self._started()
-        names = sorted({*by_sensor, *self._accepted} & history.catalogue.sensors.keys())
-        for name, ticks, values in self._series(names):
-            self._judge(name, ticks, values, by_sensor[name])
+        for draft in self._drafts(sorted({*by_sensor, *self._accepted})):
+            away = self._follow_accepted(draft, by_sensor[draft.name])
+            false = [spell for spell in away if self._is_false(spell)]
+            unanswered = [spell for spell in away if spell not in false]
+            self._came_back(draft, [spell for spell in unanswered if spell.stop < FOREVER])
+            self._labelled_false(draft, false)
+            self._stands(draft, [spell for spell in unanswered if spell.stop == FOREVER])
 
     def _label_of(self, incident: str) -> str | None:
         return self._labels[incident].label if incident in self._labels else None
 
-    def _series(self, names: Sequence[str]) -> Iterator[tuple[str, Ints, Floats]]:
+    def _is_false(self, spell: Spell) -> bool:
+        """A label says nothing of the sensors that joined its incident later."""
+        label = self._labels.get(spell.incident)
+        return label is not None and label.label == "false" and spell.sensor in (label.sensors or ())
+
+    def _drafts(self, names: Sequence[str]) -> Iterator[Draft]:
         for start in range(0, len(names), _SENSORS_AT_ONCE):
             readings = self._history.read(names[start : start + _SENSORS_AT_ONCE])
             readings = edited(readings, [*self.edits, *self.faults])
             for name, column in zip(readings.sensors, readings.values.T, strict=True):
-                yield name, readings.ticks[np.isfinite(column)], column[np.isfinite(column)]
+                if name in self._history.catalogue.sensors:
+                    yield Draft(name, readings.ticks, column, self.edits)
+
+    def _levels(self, draft: Draft, start: int, stop: int) -> Floats:
+        return days_of(*draft.between(start, stop), self._day).levels
+
+    def _roughness(self, draft: Draft, start: int, stop: int) -> Floats:
+        """Of each day: how far its rougher readings are from the ones before."""
+        ticks, values = draft.between(start, stop)
+        return days_of(ticks[1:], np.abs(np.diff(values)), self._day, share=0.75).levels
+
+    def _is_early(self, sensor: str, tick: int) -> bool:
+        """Whether all that came before this tick may have been one weekend, and what came since was none."""
+        first = self._history.catalogue.sensors.get(sensor, (NEVER,))[0]
+        return tick - first <= _WEEKEND_DAYS * self._day < self._now - tick
 
     def _sensors_of(self, asset: str) -> tuple[str, ...]:
         model = self._model
@@ -123,125 +140,153 @@ class Lessons:
         for key, spells in by_incident.items():
             label, alarm = self._label_of(key), self._spells.latest[key]
             named = tuple(dict.fromkeys(spell.sensor for spell in spells))
-            start, stop = min(s.onset for s in spells) - MARGIN_TICKS, max(s.stop for s in spells)
+            start, stop = min(s.onset for s in spells) - _MARGIN_TICKS, max(s.stop for s in spells)
             if label == "real":
-                self.faults.append(Edit(start, stop + MARGIN_TICKS, named))
+                self.faults.append(Edit(start, stop + _MARGIN_TICKS, named))
             ended = stop < FOREVER  # or the rest of the asset would learn nothing for as long as it stands
             if (label == "real" and alarm.asset) or (alarm.more_sensors and label != "false" and ended):
                 others = tuple(set(self._sensors_of(alarm.asset)).difference(named))
-                self.edits.append(Edit(start, stop + MARGIN_TICKS, others))
+                self.edits.append(Edit(start, stop + _MARGIN_TICKS, others))
 
     def _started(self) -> None:
         """Accepts the change of a machine, or of the whole plant, that was first seen standing still."""
-        lives, away = self._history.catalogue.sensors, defaultdict[str, dict[str, Spell]](dict)
+        away = defaultdict[str, dict[str, Spell]](dict)
         for spell in self._spells.all:
-            age = spell.onset - lives.get(spell.sensor, (NEVER,))[0]
-            early = age <= min(_FIRST_DAYS * self._day, self._now - spell.onset)
-            if early and spell.stop == FOREVER and spell.incident not in self._labels:
+            stands = spell.stop == FOREVER and spell.incident not in self._labels
+            if stands and self._is_early(spell.sensor, spell.onset):
                 for asset in {"", self._spells.latest[spell.incident].asset}:
                     away[asset].setdefault(spell.sensor, spell)
         for asset, spells in sorted(away.items()):
             sensors, incidents = self._sensors_of(asset), {spell.incident for spell in spells.values()}
             count = len(spells) + sum(self._spells.latest[key].more_sensors for key in incidents)
-            if count <= max(len(sensors) / 2, 1):
-                continue
-            onset, note = min(s.onset for s in spells.values()), "It had been standing still, and now runs."
-            offsets = {
-                name: float(np.median(values[ticks >= onset]) - np.median(values[ticks < onset]))
-                for name, ticks, values in self._series([n for n in sensors if n not in self._accepted])
-                if len(ticks) and ticks[0] < onset <= ticks[-1]
-            }
-            self._accept(offsets, onset, note, min(incidents))
+            if count > max(len(sensors) / 2, 1):
+                onset, offsets = min(spell.onset for spell in spells.values()), {}
+                for draft in self._drafts([name for name in sensors if name not in self._accepted]):
+                    before, after = draft.between(NEVER, onset)[1], draft.between(onset, FOREVER)[1]
+                    if len(before) and len(after):
+                        offsets[draft.name] = float(np.median(after) - np.median(before))
+                self._accept(offsets, onset, min(incidents), "It had been standing still, and now runs.")
 
-    def _accept(self, offsets: Mapping[str, float], onset: int, note: str, incident: str) -> None:
+    def _tolerate(self, regular: Sequence[Spell]) -> None:
+        """Labels the latest of each habit `false`."""
+        changes = defaultdict[str, list[tuple[str, str, float]]](list)
+        for spell in {(spell.sensor, spell.change): spell for spell in regular}.values():
+            if spell.incident not in self._labels:
+                changes[spell.incident].append((spell.sensor, spell.change, spell.peak))
+        for incident, own in changes.items():
+            action = Action(
+                id=derive_id(incident, LEARNER, self._now),
+                kind="label",
+                by=LEARNER,
+                note="It has come three times, a week or a month apart. If it is a fault, label it real.",
+                written_ms=0,
+                start=self._now,
+                sensors=tuple(sensor for sensor, _, _ in own),
+                incident=incident,
+                label="false",
+                changes=tuple(own),
+            )
+            self.answers.append(action)
+
+    def _accept(self, offsets: Mapping[str, float], onset: int, incident: str, note: str) -> None:
         names, label = list(offsets), self._labels.get(incident)
-        make = partial(Action, kind="rebaseline", by=LEARNER, note=note, written_ms=0, incident=incident)
         for start in range(0, len(names), _SENSORS_AT_ONCE):
             some = tuple(names[start : start + _SENSORS_AT_ONCE])
-            action = make(
+            action = Action(
                 id=derive_id(incident, some[0], self._now),
+                kind="rebaseline",
+                by=LEARNER,
+                note=note,
+                written_ms=0,
                 start=self._now,
-                onset=onset,
                 sensors=some,
                 offsets=tuple(offsets[name] for name in some),
                 model=self._model.id,
+                incident=incident,
+                onset=onset,
                 follows=label.id if label else None,
             )
-            self.accepts.append(action)
-            for name in some:
-                self._accepted.setdefault(name, []).append((action, offsets[name]))
+            self.answers.append(action)
+        for name, offset in offsets.items():
+            self._accepted.setdefault(name, []).append(Accepted(self._now, onset, offset))
 
-    def _judge(self, name: str, ticks: Ints, values: Floats, spells: Sequence[Spell]) -> None:
-        """Each edit is made here too, since the next rule must see the readings as the fit will."""
-
-        def edit(start: int, stop: int, offset: float = math.nan, slope: float = 0.0) -> None:
-            self.edits.append(Edit(start, stop, (name,), offset, slope))
-            edited(Baseline((name,), ticks, values[:, None]), self.edits[-1:])
-
-        def between(start: int, stop: int) -> tuple[Ints, Floats]:
-            rows = slice(*ticks.searchsorted((start, stop)))
-            good = np.isfinite(values[rows])
-            return ticks[rows][good], values[rows][good]
-
-        def levels(start: int, stop: int) -> Floats:
-            return days_of(*between(start, stop), self._day).levels
-
-        def move_to(onset: int, offset: float) -> None:
-            before = onset - self._history.catalogue.sensors[name][0]
-            brief = before <= min(_FIRST_DAYS * self._day, self._now - onset)
-            edit(NEVER, onset, math.nan if brief else offset)
-            edit(onset - MARGIN_TICKS, onset + MARGIN_TICKS)
-
-        for action, offset in self._accepted.get(name, ()):
-            ended = [spell for spell in spells if spell.onset <= action.start <= spell.stop]
-            onset = action.onset or min((spell.onset for spell in ended), default=action.start)
-            move_to(onset, offset)
-            spells = [
+    def _follow_accepted(self, draft: Draft, spells: list[Spell]) -> list[Spell]:
+        """Gives the spells that no accepted change explains."""
+        for accepted in self._accepted.get(draft.name, ()):
+            ended = [
                 spell
                 for spell in spells
-                if not onset - MARGIN_TICKS <= spell.stop or spell.onset > action.start
+                if spell.onset <= accepted.start and spell.stop >= (accepted.onset or accepted.start)
             ]
-            if action.onset is None:
-                edit(onset, action.start)  # it may have been on its way
-        false = [spell for spell in spells if self._label_of(spell.incident) == "false"]
-        for spell in (spell for spell in spells if spell.stop < FOREVER and spell not in false):
-            if not is_season(levels(spell.onset - self._day, spell.stop + self._day)):
-                edit(spell.onset - MARGIN_TICKS, spell.stop + MARGIN_TICKS)
-        self.answered.update(spell.sensor for spell in false)
-        for spell in false[-1:]:
-            before, after = levels(NEVER, spell.onset), levels(spell.onset, FOREVER)
-            if has_stepped(before, after) and self._now - spell.onset < _HOLDS_DAYS * self._day:
-                edit(spell.onset - MARGIN_TICKS, FOREVER)
-            elif has_stepped(before, after):
+            onset = accepted.onset or min((spell.onset for spell in ended), default=accepted.start)
+            if accepted.holds:
+                self._move_past(draft, onset, accepted.offset)
+                draft.leave_out(onset, accepted.onset or accepted.start)  # it may have been on its way
+                spells = [spell for spell in spells if spell not in ended]
+            elif all(spell.onset <= accepted.start for spell in spells) and has_stepped(
+                self._levels(draft, NEVER, onset), self._levels(draft, onset, FOREVER)
+            ):
+                # It was taken back, and nothing has paged for it again, since a model had learned it.
+                draft.move(onset, FOREVER, -accepted.offset)
+        return spells
+
+    def _move_past(self, draft: Draft, onset: int, offset: float) -> None:
+        """Of a sensor's first days, nothing is worth keeping at another level."""
+        draft.move(NEVER, onset, math.nan if self._is_early(draft.name, onset) else offset)
+        draft.leave_out(onset - _MARGIN_TICKS, onset + _MARGIN_TICKS)
+
+    def _came_back(self, draft: Draft, spells: Sequence[Spell]) -> None:
+        for spell in spells:
+            if not is_season(self._levels(draft, spell.onset - self._day, spell.stop + self._day)):
+                draft.leave_out(spell.onset - _MARGIN_TICKS, spell.stop + _MARGIN_TICKS)
+
+    def _labelled_false(self, draft: Draft, spells: Sequence[Spell]) -> None:
+        """Only the latest can be a step that still holds."""
+        for spell in spells[-1:]:
+            self.answered.add(draft.name)
+            before, after = self._levels(draft, NEVER, spell.onset), self._levels(draft, spell.onset, FOREVER)
+            if not has_stepped(before, after):
+                continue
+            if self._now - spell.onset < _HOLDS_DAYS * self._day:
+                draft.leave_out(spell.onset - _MARGIN_TICKS, FOREVER)
+            else:
                 offset = float(np.median(after) - np.median(before))
                 self._accept(
-                    {name: offset}, spell.onset, "It was labelled false, and has held.", spell.incident
+                    {draft.name: offset}, spell.onset, spell.incident, "It was labelled false, and has held."
                 )
-                move_to(spell.onset, offset)
-        standing = [spell for spell in spells if spell.stop == FOREVER and spell not in false]
-        if not (starts := sorted({tick for spell in standing for tick in (spell.onset, *spell.pages[1:])})):
+                self._move_past(draft, spell.onset, offset)
+
+    def _stands(self, draft: Draft, spells: Sequence[Spell]) -> None:
+        """An incident also stays open through lulls, so only the readings tell what has come and gone."""
+        if not (starts := sorted({tick for spell in spells for tick in (spell.onset, *spell.pages[1:])})):
             return
-        edit(starts[0] - MARGIN_TICKS, starts[0] + MARGIN_TICKS)
-        if wear := wear_in(*between(NEVER, starts[0]), self._day):
-            edit(wear.start, starts[0], 0.0, -wear.slope)
-        left = between(NEVER, starts[0])[1]
-        home = float(np.median(left)) if len(left) else math.nan
+        onset, of_level = starts[0], all(spell.change in ("up", "down") for spell in spells)
+        _level_wear(draft, onset, self._day)
+        before, after = draft.between(NEVER, onset)[1], draft.between(onset, FOREVER)[1]
+        if not (len(before) and len(after)):
+            return
+        by_day = self._levels if of_level else self._roughness
+        days = by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER)
+        times, share = times_away(*days), len(after) / (len(before) + len(after))
+        if of_level and (has_stepped(*days) or (times <= 1 and (is_off(before, after) or is_off(*days)))):
+            self._move_home(draft, starts, float(np.median(before)))
+        elif share <= (HABIT_SHARE if max(times, len(starts)) >= HABIT_TIMES else _MOST_OF_IT):
+            draft.leave_out(onset - _MARGIN_TICKS, FOREVER)
+        else:
+            self.habits += spells
+            self.answered.add(draft.name)
+            # Its incident ends too, but only where the readings show that it has been back.
+            back = times >= HABIT_TIMES or (of_level and not any(spell.against_peers for spell in spells))
+            if back and self._now - onset >= _HOLDS_DAYS * self._day:
+                self._accept({draft.name: 0.0}, onset, spells[0].incident, _HOW_IT_RUNS)
+
+    def _move_home(self, draft: Draft, starts: Sequence[int], home: float) -> None:
+        """Each of the `starts` may be of a further change."""
+        draft.leave_out(starts[0] - _MARGIN_TICKS, starts[0] + _MARGIN_TICKS)
         for start, stop in pairwise([*starts, FOREVER]):
-            when, away = between(start, stop)
-            lasted = len(when) and when[-1] - when[0] >= self._day / 2
-            if lasted and max((away > home).mean(), (away < home).mean()) >= _STEADY_SHARE:
-                line = line_through(days_of(when, away, self._day), start)
-                edit(start, stop, home - line.level, -line.slope)
+            ticks, away = draft.between(start, stop)
+            if len(ticks) and ticks[-1] - ticks[0] >= self._day / 2:
+                line = line_through(days_of(ticks, away, self._day), start)
+                draft.move(start, stop, home - line.level, -line.slope)
             else:
-                edit(start, stop)
-
-
-def edits_for(edits: Sequence[Edit], sensors: Collection[str]) -> list[Edit]:
-    wanted = set(sensors)
-    narrowed = (
-        edit
-        if edit.sensors is None
-        else msgspec.structs.replace(edit, sensors=tuple(wanted & {*edit.sensors}))
-        for edit in edits
-    )
-    return [edit for edit in narrowed if edit.sensors != ()]
+                draft.leave_out(start, stop)

@@ -46,6 +46,10 @@ class Addition(msgspec.Struct):
     sensors: dict[str, tuple[int, int]] = {}
     units: dict[str, str] = {}
 
+    @property
+    def blobs(self) -> list[Blob]:
+        return [blob for stretch in self.stretches.values() for blob in stretch.shards]
+
 
 def rows_for(sensors: int) -> int:
     return min(max(PLANT_VALUES // max(sensors, 1), ROWS[0]), ROWS[1])
@@ -115,13 +119,12 @@ class PlantHistory:
         until = max(old.until, ticks.stop)
         new = msgspec.structs.replace(old, until=until, heard_ticks=heard, sensors=sensors, units=units)
         kept = _kept(new, np.array(sorted(stretches), np.int64), until, marks)
-        return self._with(new, stretches={number: stretches[number] for number in kept})
+        return PlantHistory(new, self.store).changed(stretches={number: stretches[number] for number in kept})
 
     def without(self, sensors: Collection[str]) -> "PlantHistory":
         """Their readings go as their stretches do."""
         old = self.catalogue
-        return self._with(
-            old,
+        return self.changed(
             sensors={name: life for name, life in old.sensors.items() if name not in sensors},
             units={name: unit for name, unit in old.units.items() if name not in sensors},
         )
@@ -131,8 +134,7 @@ class PlantHistory:
         old = self.catalogue
         kept = {n: stretch for n, stretch in old.stretches.items() if (n + 1) * old.length <= tick}
         lost = sum(stretch.heard_ticks for n, stretch in old.stretches.items() if n not in kept)
-        return self._with(
-            old,
+        return self.changed(
             until=min(old.until, tick - tick % old.length) if old.until > NEVER else NEVER,
             heard_ticks=old.heard_ticks - lost,
             rewinds=rewinds,
@@ -154,8 +156,8 @@ class PlantHistory:
                 values[[index[shard.sensors[column]] for column in own], start:stop] = shard.values.T[own]
         return Baseline(tuple(sensors), ticks, values.T)
 
-    def _with(self, catalogue: Catalogue, **changes: object) -> "PlantHistory":
-        return PlantHistory(msgspec.structs.replace(catalogue, **changes), self.store)
+    def changed(self, **fields: object) -> "PlantHistory":
+        return PlantHistory(msgspec.structs.replace(self.catalogue, **fields), self.store)
 
     def _shard(self, blob: Blob) -> Baseline:
         shard = SHARD.decode(self.store.read(blob))

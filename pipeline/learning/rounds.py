@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import msgspec
 import numpy as np
@@ -22,15 +23,17 @@ from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.plant_file.sensors import PlantSensors
 from shiftwatch.detectors.times import format_duration, format_time
 from shiftwatch.pipeline.learning.assembling import assemble, tasks_of
-from shiftwatch.pipeline.learning.baseline import Edit, Lessons, edited, edits_for, without_wear
+from shiftwatch.pipeline.learning.baseline import Lessons, without_wear
+from shiftwatch.pipeline.learning.edits import Edit, edited, edits_for
 from shiftwatch.pipeline.learning.history import DAY_US, PlantHistory
+from shiftwatch.pipeline.learning.levels import day_ticks
 from shiftwatch.pipeline.learning.plant_files import plant_settings
 from shiftwatch.pipeline.learning.preparing import Setup, exclusions_of
 from shiftwatch.pipeline.learning.schedule import LEAST_TICKS, Schedule
 from shiftwatch.pipeline.learning.spells import Spells
 from shiftwatch.pipeline.learning.trial import hold_trial
 from shiftwatch.pipeline.learning.workers import Task, fit_task
-from shiftwatch.pipeline.learning.youth import young_sensors, youth_in_words
+from shiftwatch.pipeline.learning.youth import youth_in_words
 from shiftwatch.topics.records.actions import LEARNER, Action, labels_of, overrides_of
 from shiftwatch.topics.records.learning import Timetable, Trial
 from shiftwatch.topics.records.plan import NEVER
@@ -40,6 +43,7 @@ _YEAR_US = 360 * DAY_US  # a history of so long has seen all that any model has
 _UNDATED_US = 30 * DAY_US  # taken for the baseline of a model that does not say
 _NEARLY = 0.9
 _SAMPLED_STRETCHES = 8
+_TOO_FEW = "No sensor that is due has enough readings, exclusions, incidents and shelves aside."
 _HABIT = "Came and went so often that it is learned as normal, unless you label it real"
 
 
@@ -48,7 +52,6 @@ class GroupFit(msgspec.Struct, frozen=True, tag=True):
 
     task: Task
     edits: list[Edit]
-    day_ticks: int
 
 
 class Fitted(msgspec.Struct, frozen=True, tag=True):
@@ -57,12 +60,15 @@ class Fitted(msgspec.Struct, frozen=True, tag=True):
     wearing: tuple[str, ...] = ()
 
 
+Fitter = Callable[[list[GroupFit]], Iterable[Fitted]]
+
+
 @dataclass(frozen=True)
 class Outcome:
     model: Model | None  # that is to take over
     summary: str
     trial: Trial | None = None
-    accepts: Sequence[Action] = ()  # that must hold for a tick before it does, and end incidents
+    answers: Sequence[Action] = ()  # of the round's own, which must hold for a tick before it does
     carried: Sequence[Action] = ()  # accepted levels that it has not learned, and which must hold under it
     failed: bool = False  # and not merely found nothing to do
     warnings: Sequence[str] = ()
@@ -71,10 +77,10 @@ class Outcome:
 def fit_group(job: GroupFit, history: Baseline) -> Fitted:
     own, had = job.task.group.sensors, np.isfinite(history.values).sum(axis=0)
     baseline = edited(history, job.edits)
-    wearing = set(without_wear(baseline, job.day_ticks))
+    wearing = set(without_wear(baseline, day_ticks(job.task.grid)))
     thin = (np.isfinite(baseline.values).sum(axis=0) < np.clip(had / 2, 1, LEAST_TICKS))[: len(own)]
     try:
-        model = fit_task(job.task, baseline)
+        model = fit_task(job.task, baseline, validates=False)  # the trial does that
     except InputError:
         return Fitted(b"")
     if model.profile.smallest_shift is not None:
@@ -94,6 +100,7 @@ class Learner:
     model: Model | None = None
     actions: Sequence[Action] = ()
     last: Timetable = field(default_factory=Timetable)  # as the latest round left it
+    _timetable: tuple[object, Timetable] = None, Timetable()
 
     @property
     def now_us(self) -> int:
@@ -103,9 +110,15 @@ class Learner:
         return self.spells.marks(labels_of(self.actions))
 
     def timetable(self) -> Timetable:
-        return self.schedule.timetable(
-            self.last, self.history.catalogue, self._news(self.model) if self.model else None
-        )
+        """It goes through all sensors and spells, so it is made again only when something has changed."""
+        catalogue, model = self.history.catalogue, self.model
+        key = catalogue, model, self.last, len(self.actions), self.spells.alarms
+        if self._timetable[0] != key:
+            self._timetable = (
+                key,
+                self.schedule.timetable(self.last, catalogue, self._news(model) if model else None),
+            )
+        return self._timetable[1]
 
     def lacks_us(self) -> int:
         """How much longer the history must grow until it knows as much as the model in use."""
@@ -115,41 +128,23 @@ class Learner:
         known_us = min(grid.time_of(dates.ticks), _YEAR_US) if dates else _UNDATED_US
         return max(round(_NEARLY * known_us) - grid.time_of(self.history.catalogue.heard_ticks), 0)
 
-    def learn(self, fit: Callable[[list[GroupFit]], Iterable[Fitted]]) -> Outcome:
+    def learn(self, fit: Fitter) -> Outcome:
         """It changes nothing. Call `ended` once the outcome is in place."""
-        old, catalogue, retired = self.model, self.history.catalogue, self._retired()
-        known = PlantSensors(self.plant, (*sorted(catalogue.sensors), *(old.sensors if old else ())))
-        units = (old.units if old else {}) | catalogue.units | known.values("unit")
-        setup = Setup(known, catalogue.grid, known.ignored("the history"), units)
-        lessons = old and Lessons(
-            self.history, self.spells, self.actions, old, self.schedule.day_ticks(catalogue)
-        )
-        accepted = self._accepted([*self.actions, *(lessons.accepts if lessons else ())])
-        wanted = self._wanted(accepted.keys()).difference(setup.ignored, retired)
-        if not wanted:
+        old, setup = self.model, self._setup()
+        lessons = Lessons(self.history, self.spells, self.actions, old) if old else None
+        answers, faults = (lessons.answers, lessons.faults) if lessons else ([], [])
+        edits = [*self._excluded(setup), *(lessons.edits if lessons else ())]
+        accepted, retired = self._accepted([*self.actions, *answers]), self._retired()
+        if not (wanted := self._wanted(accepted.keys()).difference(setup.ignored, retired)):
             return Outcome(None, self._nothing_due(), failed=old is None)
-        tick_of, excluded = catalogue.grid.tick_of, exclusions_of(known)
-        edits = [
-            Edit(tick_of(a), tick_of(b - 1) + 1, None if names is None else tuple(names))
-            for a, b, names in excluded
-        ]
-        edits, faults = edits + (lessons.edits if lessons else []), lessons.faults if lessons else []
+
         # A sensor that keeps its fit is read as that fit knows it, also where it explains another.
         as_known = [Edit(NEVER, FOREVER, (n,), -offset) for n, offset in accepted.items() if n not in wanted]
-        sensors = sorted(wanted.union(old.index.keys() & catalogue.sensors.keys() - retired if old else ()))
-        jobs = self._jobs(setup, sensors, wanted, [*edits, *faults, *as_known])
-        parts, wearing = [], list[str]()
-        for job, fitted in zip(jobs, fit(jobs), strict=True):
-            kept = {name for name in fitted.thin if old and name in old.index}
-            if fitted.model:
-                own = [name for name in job.task.group.sensors if name not in kept]
-                parts.append(Part(decode_model(fitted.model, "A group's model"), own))
-                wearing += fitted.wearing
+        parts, wearing = self._fit(setup, wanted, [*edits, *faults, *as_known], fit)
         if not (learned := {name for part in parts for name in part.sensors}):
-            return Outcome(
-                None, "No sensor that is due has enough readings, incidents and shelves aside.", failed=True
-            )
+            return Outcome(None, _TOO_FEW, failed=True)
         model, trial, worse = self._assembled(setup, parts, learned, accepted.keys()), None, set[str]()
+
         if old and lessons:
             moved = {*accepted, *_depending(old, accepted.keys()), *wearing}
             tried = [name for name in old.sensors if name in learned and name not in moved]
@@ -158,27 +153,35 @@ class Learner:
             if not (learned := learned - worse):
                 return Outcome(None, f"A new model was not taken. {trial.summary}", trial, failed=True)
             model = self._assembled(setup, parts, learned, accepted.keys()) if worse else model
-        accepts = lessons.accepts if lessons else []
-        lately = tick_of(self.last.looked_us - self.schedule.learn_for_us)
+
+        lately = setup.grid.tick_of(self.last.looked_us - self.schedule.learn_for_us)
         remarks = {
             _HABIT: [spell.sensor for spell in (lessons.habits if lessons else ()) if spell.stop > lately],
-            "Accepted at their new level": [name for action in accepts for name in action.sensors or ()],
+            "Accepted at their new level": [
+                name for action in answers if any(action.offsets or ()) for name in action.sensors or ()
+            ],
             "Creeping one way, which is not learned": wearing,
             "Left as they were, since they did worse": sorted(worse),
             "Retired, since they have long been silent": sorted(retired & old.index.keys()) if old else [],
         }
-        summary, carried = (
-            self._summary(model, len(learned), trial, remarks),
-            self._carried(model, learned, accepts),
-        )
-        return Outcome(model, summary, trial, accepts, list(carried), warnings=known.take_warnings())
+        summary = self._summary(model, len(learned), trial, remarks)
+        carried = list(self._carried(model, learned, answers))
+        return Outcome(model, summary, trial, answers, carried, warnings=setup.known.take_warnings())
 
     def ended(self, model: Model | None) -> None:
         """With the model that has taken over, if any."""
         catalogue, retired = self.history.catalogue, self._retired()
+        if model and self.model and self.lacks_us():
+            added = (name for name in model.sensors if name not in self.model.index)
+            self.history = self.history.changed(added=(*catalogue.added, *added))
         self.model = model or self.model
         self.last = self.schedule.after(self.last, catalogue, self.model is not None)
         self.history = self.history.without(retired.difference(self.model.sensors if self.model else ()))
+
+    def adopt(self, model: Model, now_us: int) -> None:
+        """A model that somebody has just deployed, or gone back to, gets its time."""
+        self.model, self.last = model, Timetable(now_us + self.schedule.relearn_every_us, now_us)
+        self.history = self.history.changed(added=())
 
     def _news(self, model: Model) -> Iterator[tuple[str, int, int]]:
         """Sensors to learn before the whole plant is, each with since when, and when it is due."""
@@ -192,7 +195,7 @@ class Learner:
         for override in overrides_of(self.actions, model.id):
             if override.offsets and override.stop == FOREVER:
                 yield from ((name, override.start, override.start + least) for name in override.sensors or ())
-        for spell in self.spells.habits(labels_of(self.actions), catalogue.sensors):
+        for spell in chain(*self.spells.habits(labels_of(self.actions), catalogue)):
             yield spell.sensor, spell.stop, spell.stop + least // 2
 
     def _wanted(self, accepted: Collection[str]) -> set[str]:
@@ -206,10 +209,7 @@ class Learner:
             due = {name for name, (_, due_us) in self.timetable().waiting.items() if due_us <= self.now_us}
             moved = set() if self.lacks_us() else {*accepted, *_depending(old, accepted)}
             return new | (due | moved) & catalogue.sensors.keys()
-        if self.lacks_us():
-            came_later = (name for name, _, _ in self.schedule.of_new_sensors(catalogue, old.index))
-            return new.union(came_later, catalogue.sensors.keys() & young_sensors(old))
-        return new | old.index.keys() & catalogue.sensors.keys()
+        return new | catalogue.sensors.keys() & (catalogue.added if self.lacks_us() else old.index)
 
     def _summary(self, model: Model, learned: int, trial: Trial | None, remarks: dict[str, list[str]]) -> str:
         heard = format_duration(model.grid.time_of(self.history.catalogue.heard_ticks))
@@ -251,8 +251,23 @@ class Learner:
                     offsets[name] = offsets.get(name, 0.0) + offset
         return offsets
 
-    def _jobs(self, setup: Setup, sensors: list[str], wanted: set[str], edits: list[Edit]) -> list[GroupFit]:
-        history = self.history
+    def _setup(self) -> Setup:
+        old, catalogue = self.model, self.history.catalogue
+        known = PlantSensors(self.plant, (*sorted(catalogue.sensors), *(old.sensors if old else ())))
+        units = (old.units if old else {}) | catalogue.units | known.values("unit")
+        return Setup(known, catalogue.grid, known.ignored("the history"), units)
+
+    def _excluded(self, setup: Setup) -> Iterator[Edit]:
+        for from_us, until_us, names in exclusions_of(setup.known):
+            ticks = setup.grid.tick_of(from_us), setup.grid.tick_of(until_us - 1) + 1
+            yield Edit(*ticks, None if names is None else tuple(names))
+
+    def _fit(
+        self, setup: Setup, wanted: set[str], edits: list[Edit], fit: Fitter
+    ) -> tuple[list[Part], list[str]]:
+        """And the sensors that wear. One that the model has, and that has too few readings, is in no part."""
+        history, known = self.history, self.model.index if self.model else {}
+        sensors = sorted(wanted | known.keys() & history.catalogue.sensors.keys() - self._retired())
 
         def sample(count: int) -> Floats:
             numbers = sorted(history.catalogue.stretches)
@@ -260,8 +275,18 @@ class Learner:
             return values[:: -(-len(values) // count)]
 
         tasks = tasks_of(setup, plant_settings(self.plant), sensors, wanted, history.rows, sample, self.model)
-        day_ticks = self.schedule.day_ticks(history.catalogue)
-        return [GroupFit(task, edits_for(edits, task.sensors), day_ticks) for task in tasks]
+        jobs, parts, wearing = (
+            [GroupFit(task, edits_for(edits, task.sensors)) for task in tasks],
+            [],
+            list[str](),
+        )
+        for task, fitted in zip(tasks, fit(jobs), strict=True):
+            if fitted.model:
+                kept = known.keys() & fitted.thin
+                own = [name for name in task.group.sensors if name not in kept]
+                parts.append(Part(decode_model(fitted.model, "A group's model"), own))
+                wearing += fitted.wearing
+        return parts, wearing
 
     def _assembled(self, setup: Setup, parts: list[Part], learned: set[str], moved: Collection[str]) -> Model:
         old, history, catalogue = self.model, self.history, self.history.catalogue
@@ -278,8 +303,8 @@ class Learner:
             return replace(model, dates=old.dates and replace(old.dates, learned_by_itself=True))
         return replace(model, dates=dates)
 
-    def _carried(self, model: Model, learned: set[str], accepts: Sequence[Action]) -> Iterator[Action]:
-        actions = {action.id: action for action in (*self.actions, *accepts)}
+    def _carried(self, model: Model, learned: set[str], answers: Sequence[Action]) -> Iterator[Action]:
+        actions = {action.id: action for action in (*self.actions, *answers)}
         for override in overrides_of(actions.values(), self.model.id) if self.model else ():
             pairs = zip(override.sensors or (), override.offsets or (), strict=False)
             if (left := {n: size for n, size in pairs if n not in learned}) and override.stop == FOREVER:

@@ -21,7 +21,6 @@ from shiftwatch.topics.records.plan import NEVER
 
 LEAST_TICKS = 48  # from fewer, a fit may learn only a sensor's range, which the time of day soon leaves
 _RETIRED_AFTER_US = 30 * DAY_US
-_LEAST_DAY_TICKS = 12
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,6 @@ class Schedule:
     def first_ticks(self, catalogue: Catalogue) -> int:
         """What a first model needs."""
         return max(-(-self.learn_for_us // catalogue.grid.tick_us), LEAST_TICKS)
-
-    def day_ticks(self, catalogue: Catalogue) -> int:
-        """Over which levels are compared: a day, so that its cycle does not count."""
-        return max(DAY_US // catalogue.grid.tick_us, _LEAST_DAY_TICKS)
 
     def lasting(self, catalogue: Catalogue) -> list[str]:
         """The sensors that can be learned: no setting that was sent once, and no name that came and went."""
@@ -72,10 +67,11 @@ class Schedule:
         """Each that came late or that the model lacks, with its first tick and those at which it is due."""
         least, every = self.first_ticks(catalogue), self.relearn_every_us // catalogue.grid.tick_us
         since = min((first for first, _ in catalogue.sensors.values()), default=0)
+        added = set(catalogue.added)
         ages = [least << doublings for doublings in range(max((every // least).bit_length(), 1))]
         for name in self.lasting(catalogue):
             first = catalogue.sensors[name][0]
-            if name not in known or first - since > least / 2:
+            if name not in known or name in added or first - since > least / 2:
                 yield from ((name, first, first + age) for age in ages[name in known :])
 
     def timetable(
@@ -106,7 +102,3 @@ class Schedule:
             return Timetable(now_us + self.learn_for_us // 4, now_us)
         wait_us = min(max(heard_us, self.learn_for_us), self.relearn_every_us)
         return Timetable(last.whole_us if last.whole_us > now_us else now_us + wait_us, now_us)
-
-    def adopted(self, now_us: int) -> Timetable:
-        """A model that somebody has just deployed, or gone back to, gets its time."""
-        return Timetable(now_us + self.relearn_every_us, now_us)

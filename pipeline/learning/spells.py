@@ -4,24 +4,25 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from typing import NamedTuple
 
-from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm
+from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm, Suspect
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import parse_time
 from shiftwatch.pipeline.learning.history import DAY_US
 from shiftwatch.topics.records.actions import Action
+from shiftwatch.topics.records.history import Catalogue
 
-MARGIN_TICKS = 10  # an onset is a guess, and so is an end
 HABIT_TIMES = 3
 HABIT_SHARE = 0.06  # of a sensor's past. Outliers are a small share, so more than this is how it runs.
 # What comes back by the calendar is a habit from a smaller share. Each period has how far it may be off.
 _CALENDAR_SHARE = 0.02
-_CALENDAR_DAYS = (1, 0.05), (7, 0.5), (30, 3)
+_CALENDAR_DAYS = (7, 0.5), (30, 3)
+_ALIKE = 1.5  # times as far
 
 
-@dataclass
+@dataclass(eq=False)
 class Spell:
     """One sensor in one incident, from its onset until it was back."""
 
@@ -30,7 +31,26 @@ class Spell:
     change: str
     onset: int
     stop: int = FOREVER
+    peak: float = 0.0  # the furthest that an alarm said it was
+    against_peers: bool = False  # as the latest alarm had it
+    eased: int = FOREVER  # since when it has been under half as far
     pages: list[int] = field(default_factory=list)  # the ticks of those that it caused
+
+    @property
+    def at_its_worst(self) -> range:
+        return range(self.onset, min(self.stop, self.eased))
+
+    def take(self, sensor: Suspect, tick: int, pages: bool) -> None:
+        size, self.against_peers = sensor.size or 0.0, sensor.against_peers
+        if abs(size) > abs(self.peak):
+            self.change, self.peak = sensor.change, size
+        self.eased = min(self.eased, tick) if 2 * abs(size) < abs(self.peak) else FOREVER
+        self.pages += [tick] * (pages and sensor.share > 0)
+
+
+class Habits(NamedTuple):
+    frequent: list[Spell]  # which a fit learns
+    regular: list[Spell]  # which come by the calendar, but so seldom that a fit takes them for a few bad days
 
 
 class Spells:
@@ -38,26 +58,31 @@ class Spells:
 
     def __init__(self, grid: TickGrid) -> None:
         self.all: list[Spell] = []
+        self.alarms = 0  # that it has taken
         self.latest: dict[str, Alarm] = {}  # by incident
         self._opened: dict[str, int] = {}
-        self._grid, self._open = grid, defaultdict[str, dict[str, Spell]](dict)
+        self._grid = grid
+        # By incident and sensor: the spells that go on, and the ticks at which others ended.
+        self._open: dict[str, tuple[dict[str, Spell], dict[str, int]]] = {}
 
     def take(self, alarms: Iterable[Alarm]) -> None:
         for alarm in (alarm for alarm in alarms if alarm.event in INCIDENT_EVENTS):
-            now, spells = self._tick_of(alarm.time), self._open[alarm.incident]
-            self.latest[alarm.incident] = alarm
+            now, (spells, ended) = self._tick_of(alarm.time), self._open.setdefault(alarm.incident, ({}, {}))
+            self.latest[alarm.incident], self.alarms = alarm, self.alarms + 1
             self._opened.setdefault(alarm.incident, now)
             for sensor in alarm.sensors:
                 if sensor.recovered and sensor.name in spells:
-                    spells.pop(sensor.name).stop = now
+                    spells.pop(sensor.name).stop = ended[sensor.name] = now
                 elif not sensor.recovered and sensor.name not in spells and alarm.event != "cleared":
+                    # One that comes back with no page may still show the onset of its first time.
                     onset = self._tick_of(sensor.onset or alarm.onset)
+                    onset = now if onset < ended.get(sensor.name, onset) else onset
                     spells[sensor.name] = Spell(alarm.incident, sensor.name, sensor.change, onset)
                     self.all.append(spells[sensor.name])
-                if alarm.event in PAGES and sensor.share and sensor.name in spells:
-                    spells[sensor.name].pages.append(now)
+                if sensor.name in spells:
+                    spells[sensor.name].take(sensor, now, alarm.event in PAGES)
             if alarm.event == "cleared":
-                for spell in self._open.pop(alarm.incident).values():
+                for spell in self._open.pop(alarm.incident)[0].values():
                     spell.stop = now
 
     def marks(self, labels: Mapping[str, Action]) -> list[int]:
@@ -65,39 +90,47 @@ class Spells:
         ranked = sorted((key in labels, tick) for key, tick in self._opened.items())
         return [tick for _, tick in reversed(ranked)]
 
-    def habits(self, labels: Mapping[str, Action], lives: Mapping[str, tuple[int, int]]) -> list[Spell]:
-        """The spells that are how the plant runs. One label `real` overrules all of its kind on a sensor."""
+    def habits(self, labels: Mapping[str, Action], catalogue: Catalogue) -> Habits:
+        """Of the spells that have ended. One label `real` overrules all of its kind on a sensor."""
         real = {key for key, action in labels.items() if action.label == "real"}
         faults = {(spell.sensor, spell.change) for spell in self.all if spell.incident in real}
-        by_sensor = defaultdict[str, list[Spell]](list)
+        kinds, habits = defaultdict[tuple[str, str], list[Spell]](list), Habits([], [])
         for spell in sorted(self.all, key=lambda spell: spell.onset):
-            if spell.stop < FOREVER and spell.sensor in lives and (spell.sensor, spell.change) not in faults:
-                by_sensor[spell.sensor].append(spell)
-        found = []
-        for sensor, spells in by_sensor.items():
-            count = _filling(spells, lives[sensor][0])
-            regular = {n for days, slack in _CALENDAR_DAYS for n in _regular(spells, days, slack, self._grid)}
-            found += [spell for number, spell in enumerate(spells) if number < count or number in regular]
-        return found
+            if spell.stop < FOREVER and spell.sensor in catalogue.sensors:
+                kinds[spell.sensor, spell.change].append(spell)
+        for (sensor, _), spells in (each for each in kinds.items() if each[0] not in faults):
+            furthest = _ALIKE * _usual_peak(spells, catalogue.sensors[sensor][0])
+            habits.frequent.extend(spell for spell in spells if abs(spell.peak) <= furthest)
+            rest = [spell for spell in spells if abs(spell.peak) > furthest]
+            regular = {
+                each for days, slack in _CALENDAR_DAYS for each in _regular(rest, days, slack, self._grid)
+            }
+            habits.regular.extend(spell for spell in rest if spell in regular)
+        return habits
 
     def _tick_of(self, time: str) -> int:
         return self._grid.tick_of(parse_time(time))
 
 
-def _filling(spells: Sequence[Spell], first: int) -> int:
-    """How many of the earliest had, by the end of the last, filled much of the time since `first`."""
-    totals = accumulate(spell.stop - spell.onset for spell in spells)
-    filled = (total > HABIT_SHARE * (spell.stop - first) for spell, total in zip(spells, totals, strict=True))
-    return max((count for count, full in enumerate(filled, 1) if full and count >= HABIT_TIMES), default=0)
+def _usual_peak(spells: Sequence[Spell], first: int) -> float:
+    """The furthest that it has gone several times, and for much of the time since `first`; or else -1."""
+    ticks, until = 0, first
+    for count, spell in enumerate(sorted(spells, key=lambda spell: -abs(spell.peak)), 1):
+        ticks, until = ticks + len(spell.at_its_worst), max(until, spell.stop)
+        if count >= HABIT_TIMES and ticks > HABIT_SHARE * (until - first):
+            return abs(spell.peak)
+    return -1.0
 
 
-def _regular(spells: Sequence[Spell], days: float, slack_days: float, grid: TickGrid) -> set[int]:
+def _regular(spells: Sequence[Spell], days: float, slack_days: float, grid: TickGrid) -> set[Spell]:
     period, slack = (length * DAY_US / grid.tick_us for length in (days, slack_days))
-    long = [n for n, spell in enumerate(spells) if spell.stop - spell.onset >= _CALENDAR_SHARE * period]
-    onsets, found = [spells[number].onset for number in long], set[int]()
+    long = [spell for spell in spells if len(spell.at_its_worst) >= _CALENDAR_SHARE * period]
+    onsets, found = [spell.onset for spell in long], set[Spell]()
     for onset in onsets:
         times = [onset - earlier * period for earlier in range(HABIT_TIMES)]
-        places = [bisect_left(onsets, time - slack) for time in times]
-        if all(onsets[place] <= time + slack for place, time in zip(places, times, strict=True)):
-            found.update(long[place] for place in places)
+        series = [long[bisect_left(onsets, time - slack)] for time in times]
+        peaks = [abs(spell.peak) for spell in series]
+        on_time = all(spell.onset <= time + slack for spell, time in zip(series, times, strict=True))
+        if on_time and max(peaks) <= _ALIKE * min(peaks):
+            found.update(series)
     return found

@@ -16,7 +16,7 @@ from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.monitoring.monitor import Monitor
 from shiftwatch.detectors.ticks import TickBlock
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.learning.baseline import Edit, edited
+from shiftwatch.pipeline.learning.edits import Edit, edited
 from shiftwatch.pipeline.learning.history import PlantHistory
 from shiftwatch.topics.records.learning import Trial
 from shiftwatch.wording import counted
@@ -111,6 +111,6 @@ def _steps(readings: Baseline, names: Sequence[str]) -> Iterator[Edit]:
     start, stop = len(readings.ticks) // 2, len(readings.ticks) * 3 // 4
     for number, name in enumerate(names):
         column = readings.values[:, readings.sensors.index(name)]
-        if np.isfinite(column[start:stop]).any() and (swing := np.ptp(np.nanquantile(column, (0.01, 0.99)))):
+        if np.isfinite(column[start:stop]).any() and (swing := np.nanmax(column) - np.nanmin(column)):
             size = float(_SWINGS * swing * (-1) ** number)
             yield Edit(int(readings.ticks[start]), int(readings.ticks[stop]), (name,), size)

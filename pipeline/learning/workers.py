@@ -40,12 +40,12 @@ class Task(msgspec.Struct, frozen=True):
         return self.group.sensors + self.group.guests
 
 
-def fit_task(task: Task, baseline: Baseline) -> Model:
+def fit_task(task: Task, baseline: Baseline, validates: bool = True) -> Model:
     """The model has the guests too, unwatched."""
     from shiftwatch.detectors.plant.fit import fit_plant
     from shiftwatch.detectors.plant.outages import with_outages
 
-    settings = PlantSettings(task.pauses, task.plant_sensors, frozenset(task.group.sensors))
+    settings = PlantSettings(task.pauses, task.plant_sensors, frozenset(task.group.sensors), validates)
     facts = PlantFacts(Assets.of([""] * len(task.sensors), "names"), task.facts, task.timezone)
     model = fit_plant(baseline, task.grid, task.false_alarm_every_ticks, settings, facts)
     return with_outages(model, baseline, len(task.group.sensors))

@@ -35,7 +35,7 @@ def dump_batches(chunks: Iterator[bytes], options: ReadOptions, report: ReadRepo
         for place, reason in decoded.skips:
             report.skip(_no_reading(reason), 1, f"line {part[place].line:,}", harmless=True)
         survey.add(decoder, part, decoded)
-        yield _batch_of(decoded)
+        yield batch_of(decoded)
     if not readings and (skip := report.skips.get(_MALFORMED)):
         raise InputError(f"{report.place}: no message could be read. The first is on {skip.first}.")
     report.units = survey.units()
@@ -47,7 +47,7 @@ def dump_batches(chunks: Iterator[bytes], options: ReadOptions, report: ReadRepo
 def topic_batches(source: "PlantTopics", report: ReadReport) -> Iterator[Batch]:
     from shiftwatch.pipeline.recordings.plant_topics import read_aloud
 
-    yield from map(_batch_of, read_aloud(source))
+    yield from map(batch_of, read_aloud(source))
     tally = source.tally
     report.units = source.survey.units()
     report.facts["format"] = _describe(source.survey.formats, tally.messages)
@@ -70,7 +70,7 @@ def _parts(messages: Iterable[DumpMessage]) -> Iterator[list[DumpMessage]]:
         yield part
 
 
-def _batch_of(decoded: Decoded) -> Batch:
+def batch_of(decoded: Decoded) -> Batch:
     places = {name: place for place, name in enumerate(dict.fromkeys(decoded.sensors))}
     sensors = np.fromiter(map(places.__getitem__, decoded.sensors), np.int64, len(decoded.sensors))
     return Batch(list(places), sensors, decoded.times_us, decoded.values)

@@ -25,13 +25,13 @@ _MOST_SHARED, _LONGEST_SHARED = 20, 500
 class Survey:
     """One serves all the partitions that a process reads, since devices may lie on different ones."""
 
-    def __init__(self, *, finds_repeats: bool = False) -> None:
+    def __init__(self, *, finds_repeats: bool = False, first_steps: int = _FIRST_STEPS) -> None:
         """With `finds_repeats`, it also warns of different values at one time, as a recording does itself."""
         self.formats = Counter[str]()
         self._own = Findings()
         self._decoders = Findings()
         self._units: dict[int, dict[str, str]] = {}  # each decoder's
-        self._steps, self._batches = float(_FIRST_STEPS), 0
+        self._steps, self._batches = float(first_steps), 0
         self._first_us: dict[int, int] = {}  # by the hash of a sensor and an origin
         # By sensor and label: the first two contents to recur, with their times.
         self._recurring: dict[tuple[str, str], dict[str, list[int]]] = {}

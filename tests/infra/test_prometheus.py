@@ -57,6 +57,8 @@ CASES = {
     ),
     "hourly ticks": (STILL | {"tick_seconds{}": "3600x60"}, set()),
     "plant at rest": (STILL | {"messages_total{}": "9x60"}, set()),
+    "a round fails": ({"learning_failures{}": "1x60"}, set()),
+    "no first model": ({"learning_failures{}": "1x60", "tick_seconds{}": None}, {"LearningFailing"}),
     "learning fails": ({"learning_failures{}": "3x60"}, {"LearningFailing"}),
     "lagging": (LAGGING, {"Lagging"}),
     "late": ({'unused_total{reason="late"}': "0+600x60"}, {"ReadingsLost"}),

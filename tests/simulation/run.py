@@ -12,19 +12,20 @@ from tests.support.generated import without_handovers
 _STEPS_A_JOB = 10
 
 
-def simulate(seed):
+def simulate(seed, scenario=Scenario):
     """Returns how often each thing happened. A failure names the seed."""
     try:
-        return _Run(Random(seed)).play()
+        return _Run(Random(seed), scenario).play()
     except Exception as failure:
+        flag = "" if scenario is Scenario else "--learning "
         raise AssertionError(
-            f"Seed {seed} failed. Repeat it: python -m tests.simulation {seed} 1"
+            f"Seed {seed} failed. Repeat it: python -m tests.simulation {flag}{seed} 1"
         ) from failure
 
 
 class _Run:
-    def __init__(self, random):
-        self.random, self.scenario, self.logs, self.tally = random, Scenario(random), Logs(), Counter()
+    def __init__(self, random, scenario):
+        self.random, self.scenario, self.logs, self.tally = random, scenario(random), Logs(), Counter()
         self.jobs = [
             *((Ingest, number) for number in range(len(self.scenario.sources))),
             *((Local, number) for number in range(self.scenario.plan.partitions)),
@@ -109,5 +110,6 @@ class _Run:
         readings = int((plant.values == plant.values).sum())
         assert counts == {"messages": readings + 2, "readings": readings, "malformed": 1, "far_future": 1}
         assert len(set(self.logs[TOPICS.rejects, 0])) == 2
+        self.tally["switches"] += len(self.scenario.plan.epochs) - 1
         self.tally["alarms"] += len(published)
         self.tally["repeated alarms"] += len(self.logs[TOPICS.alarms, 0]) - len(published)

@@ -8,7 +8,7 @@ from shiftwatch.topics.records.actions import Action, overrides_of
 from shiftwatch.topics.records.plan import NEVER, Epoch, Plan, Timing
 from tests.support.generated import GRID, START, Message, Plant, model_of, reading
 
-_SENSORS, _TICKS, _LATENESS_S = 6, 48, 3
+_SENSORS, _TICKS, LATENESS_S = 6, 48, 3
 _RULES = (None, None, "soft", "top", "chan")
 partitioner_of = cache(SensorPartitioner)
 
@@ -28,7 +28,7 @@ class Scenario:
             id="simulated",
             partitions=random.randint(1, 3),
             grid=GRID,
-            timing=Timing(lateness_us=_LATENESS_S * SECOND_US),
+            timing=Timing(lateness_us=LATENESS_S * SECOND_US),
             epochs=epochs,
             models={},
         )
@@ -53,7 +53,7 @@ class Scenario:
         """Unkeyed messages, out of order within the lateness, with a broken one and a wrong clock."""
         sources = [[] for _ in range(random.randint(1, 3))]
         used = sources[: random.randint(1, len(sources))]
-        arrivals = [(tick + random.random() * _LATENESS_S, value) for tick, value in self.plant.messages()]
+        arrivals = [(tick + random.random() * LATENESS_S, value) for tick, value in self.plant.messages()]
         for bad in (b'{"sensor": "s0', reading("s000", START + 1_500_000_000)):
             arrivals.append((random.choice(arrivals)[0], bad))
         for _, value in sorted(arrivals):

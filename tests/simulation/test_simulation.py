@@ -5,6 +5,7 @@ import pytest
 from shiftwatch.pipeline.cores import stages
 from shiftwatch.pipeline.delivery.replica import Replica
 from tests.simulation.delivery import simulate_delivery
+from tests.simulation.learning import simulate_learning
 from tests.simulation.run import simulate
 
 
@@ -12,6 +13,11 @@ def test_a_thousand_seeds_of_faults_give_the_alarms_of_scan():
     tally = sum(map(simulate, range(1_000)), Counter())
     for event in ("alarms", "repeated alarms", "crashes", "freezes", "rebalances", "steps of zombies"):
         assert tally[event] > 500, tally
+
+
+def test_a_large_fault_pages_and_stays_open_through_rounds_gaps_shelves_and_rollbacks():
+    tally = sum(map(simulate_learning, range(15)), Counter())
+    assert tally["switches"] > 50 and tally["crashes"] > 15, tally
 
 
 def test_a_checkpoint_written_before_its_output_is_caught_and_its_seed_named(monkeypatch):

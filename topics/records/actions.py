@@ -1,7 +1,7 @@
 """Operators' actions. The topic is their audit trail: nothing on it is ever changed or deleted."""
 
 from collections.abc import Iterable
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 from msgspec import structs
@@ -30,7 +30,7 @@ class Action(msgspec.Struct, frozen=True, kw_only=True):
     asset: str | None = None  # that was asked for. `sensors` has those that it had then.
     page: str | None = None  # acknowledge: the id of the incident's latest page, since the next ends it
     label: Verdict | None = None  # label: of `incident`, which had these `sensors` ...
-    onset: int | None = None  # ... and began at this tick ...
+    onset: int | None = None  # ... and began at this tick, as did the change that a round accepts ...
     cleared: int | None = None  # ... and had cleared at this one, or was still open
     request: str | None = None  # a digest of what was asked, which tells a retry from a correction
     changes: tuple[
@@ -57,36 +57,49 @@ def overrides_of(actions: Iterable[Action], model: str) -> list[Override]:
     """What the actions, in the order of their topic, change about detection under a model."""
     overrides: dict[str, Override] = {}
     for action, stop in _terms(actions):
-        if action.kind != "label" and action.model in (None, model):
-            overrides[action.id] = Override(action.id, action.start, stop, action.sensors, action.offsets)
-        elif action.kind == "label" and action.changes:
+        if action.kind == "label" and action.changes:
             sensors, tolerated = (tuple(c[0] for c in action.changes), tuple(c[1:] for c in action.changes))
             overrides[action.id] = Override(action.id, action.start, stop, sensors, tolerated=tolerated)
+        elif action.kind != "label" and action.model in (None, model):
+            overrides[action.id] = Override(action.id, action.start, stop, action.sensors, action.offsets)
     return list(overrides.values())
 
 
-def accepted_in(actions: Iterable[Action]) -> dict[str, list[tuple[Action, float]]]:
-    """By sensor, each change of its level that was accepted under any model, and has not been taken back."""
-    accepted: dict[tuple[str, int], tuple[Action, float]] = {}  # one that was carried over comes again
-    ended = set()
+def pauses_in(actions: Iterable[Action]) -> list[Override]:
+    """The shelves and maintenance windows."""
+    terms = ((action, stop) for action, stop in _terms(actions) if action.kind in ("shelve", "maintenance"))
+    return [Override(action.id, action.start, stop, action.sensors) for action, stop in terms]
+
+
+class Accepted(NamedTuple):
+    """A change of one sensor's level."""
+
+    start: int
+    onset: int | None  # where a round accepted it
+    offset: float
+    holds: bool = True  # or it has been taken back
+
+
+def accepted_in(actions: Iterable[Action]) -> dict[str, list[Accepted]]:
+    """By sensor, under any model. One that was carried over to the next counts once."""
+    found: dict[str, dict[int, Accepted]] = {}
     for action, stop in _terms(actions):
         for name, offset in zip(action.sensors or (), action.offsets or (), strict=False):
-            accepted.setdefault((name, action.start), (action, offset))
-            ended.update([(name, action.start)] * (stop < FOREVER))
-    by_sensor: dict[str, list[tuple[Action, float]]] = {}
-    for key in (key for key in accepted if key not in ended):
-        by_sensor.setdefault(key[0], []).append(accepted[key])
-    return by_sensor
+            earlier = found.setdefault(name, {}).get(action.start)
+            holds = stop == FOREVER and (earlier is None or earlier.holds)
+            found[name][action.start] = Accepted(action.start, action.onset, offset, holds)
+    return {name: list(by_start.values()) for name, by_start in found.items()}
 
 
 def _terms(actions: Iterable[Action]) -> list[tuple[Action, int]]:
     """Each action that changes detection, with the tick at which it ends.
 
-    A label holds until another is given, and again, as a copy with a later start, once that is undone.
+    A label `false` ends when another is given. It goes on as a copy with a later start when that is undone,
+    and for the rest of its sensors when a round has accepted the level of some.
     """
     terms: dict[str, tuple[Action, int]] = {}
     labels: dict[str | None, list[Action]] = {}  # by incident, those that have not been undone
-    holding: dict[str | None, list[str]] = {}  # by incident, the terms that end with its present label
+    holding: dict[str | None, list[str]] = {}  # by incident: the term of its label, and those that follow it
     known: dict[str | None, Action] = {}
 
     def end(key: str | None, tick: int) -> None:
@@ -109,6 +122,15 @@ def _terms(actions: Iterable[Action]) -> list[tuple[Action, int]]:
             end(action.undoes, action.start)
         elif action.kind in ("shelve", "maintenance", "rebaseline"):
             terms[action.id] = action, FOREVER if action.stop is None else action.stop
-            if action.follows:
-                holding.setdefault(action.incident, []).append(action.id)
+            if action.follows and (keys := holding.get(action.incident)):
+                label = terms[keys[0]][0]
+                rest = tuple(each for each in label.changes if each[0] not in (action.sensors or ()))
+                if rest != label.changes:
+                    end(label.id, action.start)
+                    keys[0] = f"{action.id}/rest"
+                    terms[keys[0]] = (
+                        structs.replace(label, id=keys[0], start=action.start, changes=rest),
+                        FOREVER,
+                    )
+                keys.append(action.id)
     return list(terms.values())

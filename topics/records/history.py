@@ -34,6 +34,7 @@ class Catalogue(msgspec.Struct, frozen=True):
     rewinds: int = 0  # of the plan
     sensors: dict[str, tuple[int, int]] = {}  # the ticks of each one's first and latest reading
     units: dict[str, str] = {}
+    added: tuple[str, ...] = ()  # the sensors that it has added to a model which has seen more than it has
     stretches: dict[int, KeptStretch] = {}
 
 

@@ -33,7 +33,8 @@ def carried(wiring: Wiring, state: State, offsets: Floats) -> dict[str, Array]:
             f"{table}.{name}": getattr(state, table)[name].copy()
             for name in getattr(state, table).dtype.names
         }
-    arrays["departures.slot"] = wiring.residual_of[arrays["departures.slot"]]
+    away = arrays["departures.state"] != departures.HOME  # the slot of any other may be an earlier model's
+    arrays["departures.slot"] = wiring.residual_of[arrays["departures.slot"] * away]
     for table, keys in _keys(wiring).items():
         arrays[table], arrays[f"{table}.key"] = getattr(state, table).copy(), keys
     return arrays | {"clock": state.clock.copy()}

@@ -18,7 +18,7 @@ from shiftwatch.pipeline.actions.requests import (
     decide,
 )
 from shiftwatch.pipeline.history.incidents import History
-from shiftwatch.topics.records.actions import ACTION, labels_of, overrides_of
+from shiftwatch.topics.records.actions import ACTION, Action, labels_of, overrides_of
 from shiftwatch.topics.records.plan import NEVER, Epoch, Plan, Timing
 from shiftwatch.topics.records.statistics import LocalStatistic
 from tests.support.lines import Lines, lines_model
@@ -110,7 +110,7 @@ def test_the_levels_that_the_operator_saw_are_stored_unless_the_incident_has_cha
             decide(request, situation_of(two_faults().add("line2.m3.s4", size, 370)), "a")
 
 
-def test_the_latest_label_that_is_not_undone_counts_and_changes_no_detection():
+def test_the_latest_label_that_is_not_undone_counts_and_only_false_changes_detection():
     situation = situation_of(two_faults())
     incident, actions = situation.history.open, situation.actions
 
@@ -125,7 +125,31 @@ def test_the_latest_label_that_is_not_undone_counts_and_changes_no_detection():
     assert [after(Undo(by="Kim", undoes=each)) for each in ("a1", "a0")] == ["real", None]
     assert (actions[0].sensors, actions[0].cleared) == (("line2.m3.s4",), None)
     assert actions[0].onset == pytest.approx(Lines.START + 200, abs=5)
-    assert overrides_of(actions, situation.model.id) == []
+    (false,) = overrides_of(actions, "any model")
+    assert (false.start, false.stop, false.sensors) == (actions[1].start, actions[2].start, ("line2.m3.s4",))
+    assert false.tolerated == (
+        (incident.sensors[0].change, pytest.approx(incident.sensors[0].size, rel=0.2)),
+    )
+
+
+def test_a_label_false_holds_again_once_a_later_one_is_undone_and_gives_way_to_an_accepted_level():
+    def action(start, kind, **fields):
+        return Action(id=f"a{start}", kind=kind, by="", written_ms=0, start=start, incident="i", **fields)
+
+    actions = [
+        action(1, "label", label="false", changes=(("a", "up", 1.0), ("b", "down", -2.0))),
+        action(2, "label", label="real"),
+        action(3, "undo", undoes="a2"),
+        action(4, "rebaseline", sensors=("a",), offsets=(1.0,), follows="a1"),
+        action(5, "undo", undoes="a1"),
+    ]
+    told = [(o.start, o.stop, o.sensors, bool(o.tolerated)) for o in overrides_of(actions, "")]
+    assert told == [
+        (1, 2, ("a", "b"), True),
+        (3, 4, ("a", "b"), True),
+        (4, 5, ("a",), False),
+        (4, 5, ("b",), True),
+    ]
 
 
 def test_a_released_agent_skips_a_label_and_reads_the_other_actions():

@@ -159,6 +159,28 @@ def test_ten_weeks_on_a_topic_that_keeps_three_days_give_the_alarms_of_scan_whil
     ]
 
 
+def test_recordings_give_a_grown_first_model_at_once_and_those_that_do_not_fit_are_refused(
+    bootstrap, tmp_path
+):
+    plant = Seasons.generate(20.2, machines=1)
+    hourly = Seasons(plant.sensors, plant.times_us[::6], plant.values[::6])
+    with Deployed(bootstrap, tmp_path, None) as deployed:
+        deployed.send(topic := deployed.plant_topic(), [(0, m) for m in plant.messages(20 * 144, None)])
+        for file, cause in (
+            (
+                replace(plant, sensors=list("abcd")).save(tmp_path / "a.csv"),
+                "has none of the plant's sensors",
+            ),
+            (hourly.save(tmp_path / "b.csv"), "has a reading every 1h, and the plant's tick is 10m"),
+        ):
+            agent = deployed.start("learn", f"--topic={topic}", f"--history={file}", ends=True)
+            assert agent.wait(120) == 2 and cause in " ".join(deployed.log(agent).split())
+        files = plant.save(tmp_path / "c.csv", 0, 9), plant.save(tmp_path / "d.csv", 9, 20.1)
+        deployed.start("learn", f"--topic={topic}", "--history", *files)
+        model = deployed.deployment.model(deployed.wait_for(deployed.deployment.read_plan).epochs[0].model)
+        assert model.dates.ticks == len(plant.times_us)
+
+
 def has_ended(deployed, round_us):
     beat = latest_learning(deployed.deployment)
     return beat.timetable.looked_us >= round_us and not beat.round
