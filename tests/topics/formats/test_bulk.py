@@ -126,6 +126,7 @@ def opc_ua_line(number):
 @pytest.mark.parametrize("lines", [1, 3])
 def test_line_protocol_with_tags_escapes_and_qualities_is_read_in_bulk(lines):
     texts = ["".join(map(opc_ua_line, range(n, n + lines))) for n in range(30)]
+    texts.append(rf'm x=1,Quality="B\u0061d" {NS}')  # which is no escape here
     assert read_singly([message(text) for text in [*texts, f"m x=1,x=2 {NS}"]]) == 1
 
 

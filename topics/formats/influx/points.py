@@ -59,7 +59,7 @@ def readings_in(table: Table, times_us: Ints, reader: Format, *, is_json: bool) 
         if key in (None, QUALITY):
             rows = texts[keys.codes[texts] == code]
             is_doubtful[points[rows]] |= key is None
-            is_bad[points[rows]] |= _are_bad(values, rows, reader)
+            is_bad[points[rows]] |= _are_bad(data, values, rows, reader, is_json)
 
     # A point with no number still has a name to check.
     is_named = ~is_text | (np.bincount(points[~is_text], minlength=len(places)) == 0)[points]
@@ -100,10 +100,12 @@ def _plain_key(token: bytes, is_json: bool) -> str | None:
     return None
 
 
-def _are_bad(values: Column, rows: Ints, reader: Format) -> Bools:
+def _are_bad(data: Array, values: Column, rows: Ints, reader: Format, is_json: bool) -> Bools:
     codes, is_bad = values.codes[rows], np.zeros(len(values.tokens), np.bool_)
     for code in np.flatnonzero(np.bincount(codes)).tolist():
-        is_bad[code] = not is_good_point(values.tokens[code], reader.judge)
+        # Line protocol has other escapes than JSON, as which its tokens were read.
+        text = values.tokens[code] if is_json else token_at(data, values.spans[code])[1:-1].decode()
+        is_bad[code] = not is_good_point(text, reader.judge)
     return is_bad[codes]
 
 
