@@ -16,7 +16,8 @@ _SAMPLED_LINES = 20
 _LEAST_BASE64, _LONGEST_WORD = 6, 11
 _JSON = re.compile(rb"""\{\s*(?:["']|\}?$)|\[\s*(?:\{|$)|"\[?\{\\["]""")
 _LINE_PROTOCOL = re.compile(
-    rb'(?:[^\s\\]|\\.)++ +(?:[^\s\\=,]|\\.)++=(?:"|[-+.\d][-+.\deE]*+[iu]?(?:[ ,]|$)|(?i:t|f|true|false)\b)'
+    rb'(?:[^\s\\]|\\.)++ +(?:[^\s\\=,;|"]|\\.)++='  # a table may have a cell such as ="007"
+    rb'(?:"|[-+.\d][-+.\deE]*+[iu]?(?:[ ,]|$)|(?i:t|f|true|false)\b)'
 )
 _WRITTEN = re.compile(rb"(?:CreateTime|LogAppendTime):(-?\d{1,18})\t|NO_TIMESTAMP\t")
 _POSITION = re.compile(rb"(?:(?:Partition|Offset):\d+\t)+")

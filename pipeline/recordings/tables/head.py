@@ -10,7 +10,7 @@ from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.recordings.tables.kinds import Kind, kind_of
 from shiftwatch.pipeline.recordings.tables.spelling import UNIT, spelled
-from shiftwatch.pipeline.recordings.tables.vocabulary import is_unit
+from shiftwatch.pipeline.recordings.tables.vocabulary import is_unit, word_of
 from shiftwatch.pipeline.runtime.spreadsheets import unguarded
 from shiftwatch.topics.values.findings import is_unit_text
 from shiftwatch.wording import listed, quoted
@@ -30,7 +30,7 @@ class Head:
     kinds: Array  # [row, column]
     units: list[str]  # from a row under the names, if there is one
     annotations: dict[str, list[str]] = field(default_factory=dict)  # InfluxDB's rows above them
-    legend: dict[str, str] = field(default_factory=dict)  # what some of the names stand for
+    legend: dict[str, str] = field(default_factory=dict)  # what some names stand for, by their `word_of`
 
     @classmethod
     def of(cls, names: list[str], rows: list[list[str]], units: list[str] | None = None) -> "Head":
@@ -43,7 +43,7 @@ class Head:
 
     def label(self, column: int) -> str:
         name = self.names[column]
-        return unguarded(self.legend.get(name, name)) or f"col{column + 1}"
+        return unguarded(self.legend.get(word_of(name), name) if self.legend else name) or f"col{column + 1}"
 
     def unit(self, column: int) -> str:
         """From the row of units, or from the end of the name, as in "Flow (l/s)"."""

@@ -88,7 +88,7 @@ def find_head(cells: Cells, separator: str, options: ReadOptions, report: ReadRe
 def _legend(rows: list[list[str]]) -> dict[str, str]:
     """Rows such as `Point_1:,AHU1.SAT` say what a column with a mere number stands for."""
     keyed = (row for row in rows if len(row) > 1 and _NUMBERED.fullmatch(row[0]))
-    return {row[0][:-1].strip(): row[1] for row in keyed if kind_of(row[1]) == Kind.TEXT}
+    return {word_of(row[0]): row[1] for row in keyed if kind_of(row[1]) == Kind.TEXT}
 
 
 def _usual(widths: list[int]) -> int:

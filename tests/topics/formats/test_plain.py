@@ -241,6 +241,7 @@ def test_code_among_several_sensors_is_one_of_them_with_a_warning_until_the_flag
 @pytest.mark.parametrize(("digits", "value"), [("MDk=", 123.45), ("1234", -26588.24)])
 def test_decimal_of_no_fixed_scale_is_one_value(digits, value):
     decimal = {"scale": 2, "value": digits}
+    assert values({"ts": MS, "a": decimal | {"scale": 2.0}}) == {"a": value}
     assert values({"ts": MS, "flow": decimal}, {"ts": MS, "tag": "a", "value": decimal}) == {
         "flow": value,
         "a": value,

@@ -7,6 +7,7 @@ from typing import Any
 from shiftwatch.topics.formats.envelopes.connect import decimal_of
 from shiftwatch.topics.formats.field_roles import Roles, roles_of
 from shiftwatch.topics.formats.limits import check_name_length
+from shiftwatch.topics.formats.numbers import number_in
 from shiftwatch.topics.values.outcomes import Malformed, quoted
 from shiftwatch.topics.values.times import is_plausible
 
@@ -50,11 +51,12 @@ def without_wrappers(node: dict[str, Any], roles: Roles) -> dict[str, Any]:
 
 def decimal_in(node: dict[str, Any]) -> float | None:
     """Debezium's decimal of no fixed scale, with its digits as bytes or in base64."""
-    if len(node) != 2 or type(node.get("scale")) is not int:
+    if len(node) != 2 or type(node.get("scale")) not in (int, float, str):
         return None
     digits = node.get("value")
     is_encoded = type(digits) is bytes or (type(digits) is str and _BASE64.fullmatch(digits))
-    return decimal_of(digits, node["scale"]) if is_encoded else None
+    scale = number_in(node["scale"]) if is_encoded else None
+    return decimal_of(digits, scale) if scale is not None and scale.is_integer() else None
 
 
 def rows_in(node: dict[str, Any], time_key: str, roles: Roles) -> Iterator[dict[str, Any]] | None:

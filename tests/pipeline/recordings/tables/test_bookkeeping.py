@@ -12,6 +12,7 @@ T0, T1 = "2026-02-01T08:00:00Z", "2026-02-01T08:01:00Z"
 def test_long_number_kept_as_text_beside_the_value_is_no_sensor(read, key, header):
     text = f'time,{key},value,{header}\n{T0},a,1.5,="8934071100276980"\n{T1},a,2.5,="8934071100276980"\n'
     assert read(text) == [("a", T0, 1.5), ("a", T1, 2.5)]
+    assert read(text.replace(",", ";").replace("T08", " 08")) == read(text)
 
 
 def test_name_kept_as_text_loses_its_wrapping(read):
@@ -37,7 +38,7 @@ def test_summaries_above_each_header_are_no_readings(read, capsys):
 
 
 def test_key_above_the_table_names_its_numbered_columns(read):
-    text = f"Channel 1:,inlet.flow\nFT2:,a description\n\ntime,Channel 1,FT2\n{T0},1,2\n"
+    text = f"Channel 1:,inlet.flow\nFT2:,a description\n\ntime,CHANNEL_1,FT2\n{T0},1,2\n"
     assert read(text) == [("FT2", T0, 2), ("inlet.flow", T0, 1)]
 
 
