@@ -116,3 +116,4 @@ class Baseline:
     sensors: tuple[str, ...]
     ticks: Ints
     values: Floats  # [tick, sensor]
+    kept: float = 1.0  # the share of the recorded ticks that it has, where it is a sample of them

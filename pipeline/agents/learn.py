@@ -6,6 +6,7 @@ All that the leader goes by is on Kafka, so any other agent can lead on from the
 import logging
 import threading
 import time
+from collections import deque
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import TypeVar
@@ -13,9 +14,10 @@ from typing import TypeVar
 import msgspec
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
+from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, Alarm
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.plant.combining import check_updatable
-from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
+from shiftwatch.detectors.times import SECOND_US, format_duration, format_time, parse_time
 from shiftwatch.pipeline.agents.learn_sources import Collect, LearnSettings, PlantReader
 from shiftwatch.pipeline.agents.learn_switch import start_ingest_at, switch
 from shiftwatch.pipeline.agents.learn_team import BEAT_EVERY_S, JobsFailedError, LeftError, Team
@@ -54,6 +56,7 @@ class LearnAgent:
         self._topic, self._unseeded = self._team.topic, bool(settings.history)
         self._learner: Learner | None = None  # while we lead
         self._heard: tuple[Follower, AlarmFeed, Spells] | None = None  # once there is a plan
+        self._alarms = deque[Alarm]()  # that are ahead of the history
         self._sampled_us = NEVER
 
     def heartbeats(self) -> list[Progress]:
@@ -163,7 +166,8 @@ class LearnAgent:
         follower, alarms, learner.spells = self._heard
         follower.catch_up()
         top, plan = follower.progress.get(GlobalProgress.key), self.deployment.plan
-        learner.spells.take(alarms.catch_up())
+        self._alarms += (alarm for alarm in alarms.catch_up() if alarm.event in INCIDENT_EVENTS)
+        self._hear(learner, learner.history.catalogue.until)
         learner.actions = follower.actions.copy()
         if plan.rewind and plan.rewinds > learner.history.catalogue.rewinds:
             learner.last = Timetable()
@@ -172,6 +176,13 @@ class LearnAgent:
         if (now := max(judged, learner.history.catalogue.until)) == NEVER:
             self._announce("waiting", "Learning goes on once the first ticks have been judged.")
         return (learner, now) if now > NEVER else None
+
+    def _hear(self, learner: Learner, until: int) -> None:
+        """A round goes by the alarms of the ticks that the history has, however far the judging has got."""
+        until_us, alarms = learner.history.catalogue.grid.time_of(until), self._alarms
+        # After a rewind their times do not rise, so all are taken up to the last that is early enough.
+        early = [n for n, a in enumerate(alarms, 1) if parse_time(a.time) < until_us]
+        learner.spells.take(alarms.popleft() for _ in range(max(early, default=0)))
 
     def _new_learner(self, model: Model | None) -> Learner | None:
         beat, schedule = self._topic.beat, self._settings.schedule
@@ -225,6 +236,7 @@ class LearnAgent:
             return
         if model and catalogue.until < due < now <= due + every:
             now = due  # a round that begins a little late is the round that `scan` holds
+        self._hear(learner, now)
         marks = learner.marks()
         # Before the first model nothing says that the latest tick was complete, so it is read again.
         since = catalogue.until - (model is None)

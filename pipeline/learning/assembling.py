@@ -76,7 +76,9 @@ def _fit_in_groups(
     def sample(count: int) -> Floats:
         return excerpt.baseline(sensors, np.sort(np.random.default_rng(0).permutation(rows)[:count])).values
 
-    tasks = tasks_of(prepared.setup, settings, sensors, wanted, len(rows), sample, old)
+    tasks = tasks_of(
+        prepared.setup, settings, sensors, wanted, len(rows), sample, old, len(rows) / len(excerpt.rows)
+    )
     models = on_all_cores(fit_task, tasks, lambda task: excerpt.baseline(task.sensors, rows))
     with progress_bar("Learning", len(tasks) > 1) as show:
         for task, model in zip(tasks, models, strict=True):
@@ -99,6 +101,7 @@ def tasks_of(
     rows: int,
     sample: Callable[[int], Floats],
     old: Model | None = None,
+    kept: float = 1.0,
 ) -> list[Task]:
     """Those of `sensors` that are not `wanted` may be guests. `sample` is as `plan_groups` takes it."""
     facts, present = setup.facts(sensors), set(sensors)
@@ -120,7 +123,7 @@ def tasks_of(
             if pause.sensor in members
         )
         known_of = {name: facts.sensors[name] for name in members if name in facts.sensors}
-        tasks.append(Task(group, setup.grid, every, count, own, known_of, facts.timezone))
+        tasks.append(Task(group, setup.grid, every, count, own, known_of, facts.timezone, kept))
     return tasks
 
 

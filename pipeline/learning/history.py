@@ -76,6 +76,11 @@ class PlantHistory:
         return sum(stretch.rows for stretch in self.catalogue.stretches.values())
 
     @property
+    def kept_ticks(self) -> int:
+        """That its rows cover, outages aside."""
+        return sum(stretch.heard_ticks for stretch in self.catalogue.stretches.values())
+
+    @property
     def blobs(self) -> set[Blob]:
         return {blob for stretch in self.catalogue.stretches.values() for blob in stretch.shards}
 

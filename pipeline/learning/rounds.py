@@ -195,8 +195,9 @@ class Learner:
         for override in overrides_of(self.actions, model.id):
             if override.offsets and override.stop == FOREVER:
                 yield from ((name, override.start, override.start + least) for name in override.sensors or ())
-        for spell in chain(*self.spells.habits(labels_of(self.actions), catalogue)):
-            yield spell.sensor, spell.stop, spell.stop + least // 2
+        habits = chain(*self.spells.habits(labels_of(self.actions), catalogue))
+        ends = {spell.sensor: spell.stop for spell in sorted(habits, key=lambda spell: spell.stop)}
+        yield from ((name, stop, stop + least // 2) for name, stop in ends.items())
 
     def _wanted(self, accepted: Collection[str]) -> set[str]:
         """What the model in use knows is never replaced by less."""
@@ -274,7 +275,16 @@ class Learner:
             values = history.read(sensors, numbers[:: -(-len(numbers) // _SAMPLED_STRETCHES)]).values
             return values[:: -(-len(values) // count)]
 
-        tasks = tasks_of(setup, plant_settings(self.plant), sensors, wanted, history.rows, sample, self.model)
+        tasks = tasks_of(
+            setup,
+            plant_settings(self.plant),
+            sensors,
+            wanted,
+            history.rows,
+            sample,
+            self.model,
+            min(history.kept_ticks / history.catalogue.heard_ticks, 1.0),
+        )
         jobs, parts, wearing = (
             [GroupFit(task, edits_for(edits, task.sensors)) for task in tasks],
             [],
@@ -291,9 +301,14 @@ class Learner:
     def _assembled(self, setup: Setup, parts: list[Part], learned: set[str], moved: Collection[str]) -> Model:
         old, history, catalogue = self.model, self.history, self.history.catalogue
         parts = [Part(part.model, [name for name in part.sensors if name in learned]) for part in parts]
-        heard = sum(stretch.heard_ticks for stretch in catalogue.stretches.values())
         model = assemble(
-            setup, parts, sorted(learned), heard / history.rows, old, learned & {*moved}, self._retired()
+            setup,
+            parts,
+            sorted(learned),
+            history.kept_ticks / history.rows,
+            old,
+            learned & {*moved},
+            self._retired(),
         )
         since = max(history.since, min(catalogue.stretches) * catalogue.length)
         dates = Dates(

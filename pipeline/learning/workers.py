@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import TypeVar
 
 import loky
@@ -34,6 +35,7 @@ class Task(msgspec.Struct, frozen=True):
     pauses: tuple[Pause, ...]
     facts: dict[str, SensorFacts]
     timezone: str | None
+    kept: float = 1.0  # as a Baseline has it
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -47,6 +49,7 @@ def fit_task(task: Task, baseline: Baseline, validates: bool = True) -> Model:
 
     settings = PlantSettings(task.pauses, task.plant_sensors, frozenset(task.group.sensors), validates)
     facts = PlantFacts(Assets.of([""] * len(task.sensors), "names"), task.facts, task.timezone)
+    baseline = replace(baseline, kept=task.kept)
     model = fit_plant(baseline, task.grid, task.false_alarm_every_ticks, settings, facts)
     return with_outages(model, baseline, len(task.group.sensors))
 

@@ -157,7 +157,7 @@ def _trust(
     baseline: Baseline, grid: TickGrid, interval_rows: float
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """A note on the false-alarm rate, and a warning if the baseline is too short for it."""
-    share, length_us = len(baseline.ticks) / interval_rows, _length_us(baseline, grid)
+    share, length_us = len(baseline.ticks) / baseline.kept / interval_rows, _length_us(baseline, grid)
     length, interval, enough, ample = (
         format_duration(length_us * times / share)
         for times in (share, 1, _TRUSTED_SHARE, _MEASURED_INTERVALS)
@@ -183,7 +183,7 @@ def _trust(
 
 
 def _length_us(baseline: Baseline, grid: TickGrid) -> float:
-    return len(baseline.ticks) * ticks_a_row(baseline) * grid.tick_us
+    return len(baseline.ticks) / baseline.kept * ticks_a_row(baseline) * grid.tick_us
 
 
 def ticks_a_row(baseline: Baseline) -> float:

@@ -73,7 +73,7 @@ def test_only_the_machine_that_is_new_or_overhauled_is_learned():
     old, new = load_model(Path("a.model")), load_model(Path("b.model"))
     assert new.sensors == tuple(plant.sensors) and new.assets.names == ("", "pump0", "pump1", "pump2")
     rows = [(m.scheme.first_residual[:4], m.scheme) for m in (old, new)]
-    np.testing.assert_array_equal(*(scheme.limits[first] for first, scheme in rows))
+    np.testing.assert_array_equal(*(scheme.tails[first, 0] for first, scheme in rows))
     plant.shift("pump2.pressure", 1, 22)
     assert opened("b.model", plant.save("c.csv", 20)) == ["pump2.pressure"]
 
@@ -133,7 +133,8 @@ def test_the_last_of_a_repeated_flag_wins_with_a_warning_that_names_the_other():
     said = run("scan", "a.csv", "-m", "gone.model", "--model=a.model").stderr
     assert '--model takes one value, and was given several: "a.model" is used, and not "gone.model"' in said
     addresses = [f"--schema-registry=http://me:{word}@localhost" for word in ("secret", "other")]
-    assert "secret" not in run("inspect", "a.csv", *addresses).stderr
+    Path("a.jsonl").write_bytes(b"\n".join(Seasons.generate(1).messages(0, 9)))
+    assert "secret" not in run("inspect", "a.jsonl", *addresses).stderr
 
 
 def test_scores_are_the_same_in_a_file_and_in_python_from_a_long_table():

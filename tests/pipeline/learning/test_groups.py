@@ -2,6 +2,7 @@
 
 import dataclasses
 import gc
+import re
 import weakref
 
 import loky
@@ -94,6 +95,14 @@ def test_a_group_is_no_larger_for_a_longer_baseline_and_sees_every_hour(rows):
     planned = groups.plan_groups(names, set(names), len(chosen), None, {}, (), lambda n: np.zeros((n, 1_000)))
     assert sorted(name for group in planned for name in group.sensors) == sorted(names)
     assert max(len(group.sensors + group.guests) for group in planned) * len(chosen) <= groups.GROUP_VALUES
+
+
+def test_a_warning_gives_the_length_of_the_baseline_and_not_that_of_our_sample_of_it(monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_ROWS_OF_FEW", 19_200)
+    with Seasons.generate(2, machines=1, tick_s=5).recording() as recording:
+        model = fit_prepared(prepare(recording, Plant()), PlantSettings())
+    (length,) = re.findall(r"too short for this false-alarm rate: ([\d.]+)d,", " ".join(model.warnings))
+    assert float(length) == pytest.approx(2, rel=0.1) and "it learned from 19,200" in model.notes[-1]
 
 
 def test_a_groups_readings_are_freed_as_soon_as_it_is_fitted():

@@ -264,6 +264,14 @@ def test_names_that_come_and_go_cost_no_more_than_their_readings_and_are_retired
     assert set(learner.model.sensors) == set(plant.sensors)
 
 
+def test_a_sensor_with_too_few_readings_does_not_count_as_watched():
+    plant = pump(1.2)
+    seldom = np.where(np.arange(len(plant.times_us)) % 100, np.nan, plant.values[:, 3])
+    with plant.with_column("pump0.lab", seldom).recording() as recording:
+        list((backtest := Backtest(recording, Plant(), Schedule())).run())
+    assert (len(backtest.monitor.model.sensors), backtest.monitor.watch.unwatched) == (5, 1)
+
+
 def test_a_sensor_that_has_long_been_silent_is_retired():
     plant = pump(46, tick_s=1_800)
     plant.values[plant.rows(5), 3] = np.nan
