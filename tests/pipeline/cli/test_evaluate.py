@@ -8,15 +8,19 @@ import pytest
 from typer.testing import CliRunner
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.times import format_time
+from shiftwatch.detectors.times import format_time, parse_time
 from shiftwatch.pipeline.cli.main import app
 from tests.support.program import shiftwatch
 
-FAULTS = ("1970-01-01T00:03:20..1970-01-01T00:06:39", "1970-01-01T00:13:20Z..1970-01-01T00:14:59Z")
+START_US = parse_time("2026-01-01T00:00:00Z")
+FAULTS = ("2026-01-01T00:03:20..2026-01-01T00:06:39", "2026-01-01T00:13:20Z..2026-01-01T00:14:59Z")
 
 
 def save(path, values, names):
-    lines = [",".join((format_time(row * 1_000_000), *map(str, cells))) for row, cells in enumerate(values)]
+    lines = [
+        ",".join((format_time(START_US + row * 1_000_000), *map(str, cells)))
+        for row, cells in enumerate(values)
+    ]
     path.write_text("\n".join([",".join(("time", *names)), *lines]) + "\n")
 
 
@@ -72,8 +76,8 @@ def test_an_incident_that_lasts_the_whole_recording_shows_its_time_in_alarm_besi
         (("--labels", "a"), "--ignore"),
         (("--fault", "noon"), "not a time"),
         (("--fault", "2026-01-01"), "outside the recording"),
-        (("--fault", "1970-01-01T00:05..1970-01-01T00:04"), "ends before"),
-        (("--fault", "1970-01-01T00:01", "--fault", FAULTS[0]), "within another"),
+        (("--fault", "2026-01-01T00:05..2026-01-01T00:04"), "ends before"),
+        (("--fault", "2026-01-01T00:01", "--fault", FAULTS[0]), "within another"),
     ],
 )
 def test_faults_that_cannot_be_meant_are_refused(files, flags, words):
