@@ -52,6 +52,8 @@ def _assets(sensors: Sequence[str]) -> Iterator[str]:
         return
     yield "# Assets, from the sensors' names. An asset's labels go on the alerts of all that is in it."
     shown = sorted(assets.depths.argsort(kind="stable")[1 : MAX_ASSETS + 1].tolist())
+    # A plant file cannot state a name that ends in a separator, though the fit may find one.
+    shown = [asset for asset in shown if not assets.names[asset].endswith((".", "/", "\\"))]
     for asset in shown:
         yield "[[asset]]"
         yield f"name = {written(assets.names[asset])}  # {counted(int(assets.sizes[asset]), 'sensor')}"

@@ -75,7 +75,7 @@ def test_an_incident_that_lasts_the_whole_recording_shows_its_time_in_alarm_besi
         (("--labels", "labl"), "it has label"),
         (("--labels", "a"), "--ignore"),
         (("--fault", "noon"), "not a time"),
-        (("--fault", "2026-01-01"), "outside the recording"),
+        (("--fault", "2027-01-01"), "outside the recording"),
         (("--fault", "2026-01-01T00:05..2026-01-01T00:04"), "ends before"),
         (("--fault", "2026-01-01T00:01", "--fault", FAULTS[0]), "within another"),
     ],
