@@ -1,5 +1,6 @@
 """Times and durations as text. Inside, both are whole microseconds; times count from the Unix epoch."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -61,3 +62,17 @@ def format_duration(duration_us: float) -> str:
     if unit == "m" and duration_us % _UNITS_US["m"] and duration_us < 10 * _UNITS_US["m"]:
         unit = "s"  # 1.43m would read as a length, or as 1:43
     return f"{float(f'{duration_us / _UNITS_US[unit]:.3g}'):g}{unit}"
+
+
+def false_alarm_ticks(every: str | float, tick_us: int, place: str = "--false-alarm-every") -> float:
+    """The mean time between false alarms, given as a duration or as a number of ticks."""
+    try:
+        ticks = float(every)
+    except ValueError:
+        ticks = parse_duration(str(every), place) / tick_us
+    if not (math.isfinite(ticks) and ticks > 1):
+        raise InputError(
+            f"{place}: {every} is not more than one tick ({format_duration(tick_us)}). "
+            "Give a longer time, such as 30d, or a number of ticks."
+        )
+    return ticks

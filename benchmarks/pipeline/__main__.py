@@ -1,7 +1,7 @@
 """python -m benchmarks.pipeline [SECTION...]
 
-The sections are throughput, collector, disk, partitions, million, latency, scaling, takeover, births and
-soak. Without arguments it runs all but `soak`, which takes 20 minutes.
+The sections are throughput, collector, disk, partitions, million, latency, scaling, takeover, births,
+changing and soak. Without arguments it runs all but `soak`, which takes 20 minutes.
 """
 
 import tempfile
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.pipeline import (
     births,
+    changing,
     collector,
     disk,
     latency,
@@ -24,7 +25,19 @@ from tests.support.kafka import any_broker
 
 SECTIONS = {
     m.__name__.rpartition(".")[2]: m.main
-    for m in (throughput, collector, disk, partitions, million, latency, scaling, takeover, births, soak)
+    for m in (
+        throughput,
+        collector,
+        disk,
+        partitions,
+        million,
+        latency,
+        scaling,
+        takeover,
+        births,
+        changing,
+        soak,
+    )
 }
 
 if __name__ == "__main__":

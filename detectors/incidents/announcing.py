@@ -25,6 +25,7 @@ _DETAILS = {
     "false": "Labelled false. The same change of these sensors will not page again.",
     "shelved": "Shelved, or under maintenance.",
     "replaced": "A new model took over, which does not watch these sensors, or finds them normal.",
+    "rerouted": "Its labels or its severity have changed, so it comes to you now.",
     "returned": "The same trouble has come back.",
     "held": "The new level has held. The sensors are watched from there, and their next change is news.",
 }

@@ -4,11 +4,12 @@ Every level of the tree gets an equal share, and within a level each asset gets 
 """
 
 import math
+from collections.abc import Collection
 from functools import cache
 
 import numpy as np
 
-from shiftwatch.detectors.arrays import Floats
+from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import SECOND_US
@@ -41,6 +42,31 @@ def levels_of(assets: Assets, interval_rows: float, tail: float = _TAIL) -> tupl
         for size, level, share in zip(assets.sizes.tolist(), d.tolist(), shares.tolist(), strict=True)
     ]
     return d, np.array(thresholds)
+
+
+def own_thresholds(
+    assets: Assets, d: Floats, budgets: Ints, interval_rows: float, asset: int, tail: float
+) -> dict[int, float]:
+    """Of the sums that share the budget of this asset. `budgets` has for each asset the one whose it uses."""
+    sizes, inside = assets.sizes, np.flatnonzero(budgets == asset)
+    summed = inside[
+        (sizes[inside] > 1) & ((sizes[inside] < sizes[assets.parent[inside]]) | (inside == asset))
+    ]
+    shares = sizes[summed] / max(sizes[summed].sum(), 1)
+    return {
+        each: sum_threshold(int(sizes[each]), float(d[each]), share / interval_rows, tail)
+        for each, share in zip(summed.tolist(), shares.tolist(), strict=True)
+    }
+
+
+def budgets_of(assets: Assets, apart: Collection[int]) -> Ints:
+    """For each asset, the nearest of those with a budget apart that it is in, or else the plant."""
+    budgets = np.full(len(assets.names), PLANT)
+    budgets[list(apart)] = list(apart)
+    for depth in range(1, int(assets.depths.max()) + 1):
+        level = np.flatnonzero((assets.depths == depth) & (budgets == PLANT))
+        budgets[level] = budgets[assets.parent[level]]
+    return budgets
 
 
 @cache

@@ -6,12 +6,13 @@ reports go on. If one has not, as under the paper's scheme, its change is soon f
 
 import msgspec
 
-from shiftwatch.detectors.incidents.alarms import Alarm
+from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
 from shiftwatch.detectors.incidents.announcing import Event, alarm_of
 from shiftwatch.detectors.incidents.lifecycle import OFF, RECOVERED, SUSPECTED, Incident
 from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.reports import DRIFT
 
 TICKS_TO_FIND = 100
 
@@ -19,7 +20,7 @@ TICKS_TO_FIND = 100
 def hand_over(
     old: AssetTracker | None, model: Model, tick: int, statistic: float
 ) -> tuple[AssetTracker, list[Alarm]]:
-    """The tracker of a model that holds from `tick`, and the alarms of incidents that end here."""
+    """The tracker of a model that holds from `tick`, and the alarms of incidents that end or move here."""
     if old is None:
         return AssetTracker(model), []
     names = ((old.model.sensors[sensor], member) for sensor, member in old.state.leaders.items())
@@ -28,10 +29,23 @@ def hand_over(
     for incident in old.state.incidents.values():
         if carried := _carried(incident, old.model, model, state.clock):
             state.incidents[incident.id] = carried
+            if _route(incident, old.model) != _route(carried, model):
+                alarms.append(_rerouted(carried, model, tick))
         else:
             event = Event("cleared", "replaced", statistic, old.model.policy.threshold)
             alarms.append(alarm_of(old.model, incident, event, tick))
     return AssetTracker(model, state), alarms
+
+
+def _rerouted(incident: Incident, model: Model, tick: int) -> Alarm:
+    name, w = "standing" if incident.standing else "updated", max(m.w for m in incident.members.values())
+    alarm = alarm_of(model, incident, Event(name, "rerouted", w, model.policy.found_w), tick)
+    return msgspec.structs.replace(alarm, id=derive_id(alarm.id, model.id))  # the tick may bring news as well
+
+
+def _route(incident: Incident, model: Model) -> tuple[dict[str, str], str | None]:
+    severity = None if incident.kind == DRIFT else model.assets.severity_of(incident.route) or "critical"
+    return model.assets.labels_of(incident.route), severity
 
 
 def _carried(incident: Incident, old: Model, new: Model, clock: int) -> Incident | None:

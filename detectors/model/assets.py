@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, Self, TypeAlias
@@ -12,6 +12,7 @@ import numpy as np
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.limits import MAX_ASSET_DEPTH, MAX_ASSETS
+from shiftwatch.detectors.model.tags import asset_tags, home_of, series_of
 from shiftwatch.wording import quoted
 
 PLANT = 0  # the root, whose name is ""
@@ -60,22 +61,21 @@ class Assets:
         return cls(names, parent, of_sensor, origin, dict(labels or {}), dict(severities or {}))
 
     @classmethod
-    def from_names(cls, sensors: Sequence[str]) -> Self | None:
-        """None if no two sensors share the part of their names before a separator."""
-        homes = [_shallow(parent_name(sensor)) for sensor in sensors]
-        sizes: Counter[str] = Counter()
-        for home, count in Counter(homes).items():
-            while home:
-                sizes[home] += count
-                home = parent_name(home)
+    def from_names(cls, sensors: Sequence[str], tags: Sequence[str] | None = None) -> Self | None:
+        """None if no two sensors share the part of their names before a separator, and no tag names an asset.
 
-        def shared(home: str) -> str:
-            """`TIC101.PV` alone is a tag with a suffix, and no machine."""
-            while home and sizes[home] < 2:
-                home = parent_name(home)
-            return home
-
-        homes = [shared(home) for home in homes]
+        `tags` are those of a series that make its asset. By default they are found.
+        """
+        series = list(map(series_of, sensors))
+        chosen, homes, sure = asset_tags(series) if tags is None else tags, [], set[str]()
+        for each in series:
+            home, levels = home_of(each, chosen) if each.tags else ("", 0)
+            sure.add(_shallow(".".join(home.split(".")[:levels])))
+            homes.append(_shallow(home or parent_name(each.measured)))
+        homes = _shared(homes, sure)
+        if chosen and not all(homes):  # tags that only tell sensors apart leave it to the measurement
+            plain = _shared([_shallow(parent_name(each.measured)) for each in series], ())
+            homes = [home or other for home, other in zip(homes, plain, strict=True)]
         return cls.of(homes, "names") if any(homes) else None
 
     @cached_property
@@ -142,6 +142,22 @@ class Assets:
 
 def parent_name(name: str) -> str:
     return name[: max(name.rfind("."), name.rfind("/"), name.rfind("\\"), 0)]
+
+
+def _shared(homes: Sequence[str], sure: Collection[str]) -> list[str]:
+    """Each moved up until it has two sensors, or is `sure`. `TIC101.PV` alone is a tag with a suffix."""
+    sizes: Counter[str] = Counter()
+    for home, count in Counter(homes).items():
+        while home:
+            sizes[home] += count
+            home = parent_name(home)
+
+    def shared(home: str) -> str:
+        while home and sizes[home] < 2 and home not in sure:
+            home = parent_name(home)
+        return home
+
+    return [shared(home) for home in homes]
 
 
 def _shallow(name: str) -> str:

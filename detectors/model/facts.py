@@ -14,6 +14,7 @@ class SensorFacts:
     follows: tuple[str, ...] = ()  # sensors to watch it against
     least_change: float | None = None  # a smaller change is no fault: in its own unit ...
     least_share: float | None = None  # ... or as a share of its level
+    direction: Literal["up", "down", "both"] = "both"  # that is a fault
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import msgspec
 from shiftwatch.detectors.arrays import Array, StoredArray
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.assets import Assets
-from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.model import Model, with_fit
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.model.stored import ID_DIGITS, PLAIN, StoredModel, body_of, loaded_fields
@@ -115,7 +115,7 @@ def decode_model(
         )
     except (zlib.error, ValueError, TypeError, LookupError) as error:
         raise InputError(f"{place} is not a model that this shiftwatch can use ({error}). {cure}") from None
-    vars(model).update(kept, id=model_id)
+    vars(model).update(kept, id=with_fit(model.fit, model_id))
     return model
 
 

@@ -5,12 +5,13 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fnmatch import translate
 from functools import cached_property
 from itertools import islice
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.detectors.model.tags import without_collector
 from shiftwatch.wording import listed, quoted
 
 _SUGGEST_AMONG = 5_000
@@ -32,19 +33,31 @@ class SensorMatcher:
         return name if name in self._places else self._aliases.get(name)
 
     def resolve(self, name: str) -> str | None:
-        """As `named`, or else the one sensor that differs only in case, Unicode's forms, blanks and `_`."""
+        """As `named`, or else the one sensor that differs only in case, Unicode's forms, blanks and `_`.
+
+        Failing that, it is the one that differs only in the host of its collector.
+        """
         if (sensor := self.named(name)) is not None or name in self._others:
             return sensor
-        return self._by_spelling.get(_spelling(name))
+        return self._by_spelling.get(_spelling(name)) or self.moved(name)
+
+    def moved(self, name: str) -> str | None:
+        series = without_collector(name)
+        return self._by_series.get(series) if series else None
 
     def renamed(self, found: Collection[str]) -> dict[str, str]:
         """The names in a recording that stand for a sensor of another name, each with that sensor.
 
-        An alias always does. Another spelling does if the recording has no other name for that sensor.
+        An alias always does. So does a collector's new host. Another spelling does if the recording has no
+        other name for that sensor.
         """
         pairs = [(name, sensor) for name in found if (sensor := self.resolve(name)) is not None]
         uses = Counter(sensor for _, sensor in pairs)
-        return {n: sensor for n, sensor in pairs if n != sensor and (n in self._aliases or uses[sensor] == 1)}
+        return {
+            n: sensor
+            for n, sensor in pairs
+            if n != sensor and (n in self._aliases or uses[sensor] == 1 or self.moved(n))
+        }
 
     def matching(self, wanted: str) -> list[str]:
         """In the sensors' order. `wanted` is a name, or else a pattern in which only * and ? are special."""
@@ -89,11 +102,18 @@ class SensorMatcher:
         return sorted(self._places)
 
     @cached_property
-    def _by_spelling(self) -> dict[str, str | None]:
-        """None where a spelling could be of two."""
-        sensors: dict[str, str | None] = {}
+    def _by_spelling(self) -> dict[str | None, str | None]:
+        return self._by_key(_spelling)
+
+    @cached_property
+    def _by_series(self) -> dict[str | None, str | None]:
+        return self._by_key(without_collector)
+
+    def _by_key(self, key_of: Callable[[str], str | None]) -> dict[str | None, str | None]:
+        """None where a key could be of two."""
+        sensors: dict[str | None, str | None] = {}
         for name in (*self._places, *self._aliases, *self._others):
-            key, sensor = _spelling(name), self.named(name)
+            key, sensor = key_of(name), self.named(name)
             sensors[key] = sensor if sensors.get(key, sensor) == sensor else None
         return sensors
 

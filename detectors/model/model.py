@@ -15,6 +15,15 @@ from shiftwatch.detectors.rules.rule import Rule
 from shiftwatch.detectors.ticks import TickGrid
 
 
+def with_fit(fit: str, digest: str) -> str:
+    """The id of a model whose settings have changed begins with that of its fit."""
+    return f"{fit}-{digest[:8]}" if fit else digest
+
+
+def fit_of(model_id: str) -> str:
+    return model_id.partition("-")[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """What `fit` learned. It never changes; the running state is kept apart."""
@@ -37,11 +46,13 @@ class Model:
     aliases: dict[str, str] = field(default_factory=dict)  # other names, each with its sensor
     missing: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by sensor: "no reading"
     options: dict[str, Option] = field(default_factory=dict)  # of the fit, by their keys in a plant file
+    fit: str = ""  # if its settings have changed since, the id that it was fitted with
+    to_learn: tuple[str, ...] = ()  # sensors with settings that hold only once they are learned anew
 
     @cached_property
     def id(self) -> str:
         """A digest of the stored form. A model that was read from a file keeps the id it was written with."""
-        return id_of(body_of(self))
+        return with_fit(self.fit, id_of(body_of(self)))
 
     @cached_property
     def index(self) -> dict[str, int]:

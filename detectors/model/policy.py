@@ -20,3 +20,4 @@ class AssetPolicy:
     least_open_ticks: int = 45  # time for a fault that comes and goes to show its first lull
     day_ticks: int = 0
     join_ticks: int = 48  # a change of the same asset that begins so soon after another belongs with it
+    interval_rows: float = 0.0  # ticks with readings between the plant's false alarms, where that is known

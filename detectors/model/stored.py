@@ -51,6 +51,8 @@ class StoredModel(msgspec.Struct, omit_defaults=True):
     aliases: dict[str, str] = {}
     missing: dict[str, tuple[float, ...]] = {}
     options: dict[str, Option] = {}
+    fit: str = ""
+    to_learn: tuple[str, ...] = ()
 
 
 PLAIN = (
@@ -67,6 +69,8 @@ PLAIN = (
     "aliases",
     "missing",
     "options",
+    "fit",
+    "to_learn",
 )
 
 

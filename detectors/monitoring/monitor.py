@@ -45,6 +45,8 @@ class Monitor:
 
     def switch(self, model: Model, tick: int, overrides: Sequence[Override] = ()) -> list[Alarm]:
         """Go on under another model from `tick`, with its `overrides`. Return what clears here."""
+        if model.id == self.model.id:
+            return []
         carried, self.model = self.watch.carried(), model
         self.watch = PartitionDetector(model, range(len(model.sensors)))
         self.watch.take_over([carried], overrides)

@@ -8,7 +8,7 @@ import numpy as np
 
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
-from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.model.reports import ACCEPTED, REPORT, SHELVED, TOLERATED
 from shiftwatch.detectors.model.scheme import CHANGES, Evidence, KeepsHomes, ShowsBands
@@ -28,6 +28,8 @@ class Carried(NamedTuple):
     sensors: list[str]  # its inputs, the owned ones first
     missed: Array  # of the owned ones
     arrays: dict[str, Array]
+    model: str
+    in_force: list[str]
 
 
 class PartitionDetector:
@@ -66,34 +68,44 @@ class PartitionDetector:
         for name in own if _layout(state) == _layout(own) else ["missed"]:
             own[name][...] = state[name]
 
-    def carried(self) -> Carried | None:
-        """None under a scheme that keeps no homes."""
-        if not isinstance(self._cusums, KeepsHomes):
-            return None
+    def carried(self) -> Carried:
+        cusums = self._cusums
+        arrays = cusums.carried() if isinstance(cusums, KeepsHomes) else cusums.state
         names = [self._model.sensors[sensor] for sensor in self.inputs.tolist()]
-        return Carried(names, self.missed.copy(), self._cusums.carried())
+        return Carried(names, self.missed.copy(), arrays, self._model.id, sorted(self.in_force))
 
-    def take_over(self, parts: Sequence[Carried | None], overrides: Sequence[Override] = ()) -> None:
+    def take_over(self, parts: Sequence[Carried], overrides: Sequence[Override] = ()) -> None:
         """Go on from what partitions had under another model or layout. `overrides` are this model's.
 
-        Whatever part owned a sensor has its departures. Any that read it has its last reading.
+        Whatever part owned a sensor has its departures. Any that read it has its last reading. A scheme that
+        keeps no homes has one value of each kind for a sensor, which holds only under the same fit.
         """
-        known = [part for part in parts if part]
-        if not known or not isinstance(self._cusums, KeepsHomes):
-            return
-        tick = max(int(part.arrays["clock"][0]) for part in known)
-        self._enforce({o.id: o for o in overrides if o.start <= tick < o.stop})
-        self._removed = []
-        for part in known:
+        cusums, count = self._cusums, len(self._owned)
+        if isinstance(cusums, KeepsHomes):
+            parts = [part for part in parts if "clock" in part.arrays]
+            ticks = [max(int(part.arrays["clock"][0]) for part in parts)] if parts else []
+            begun = [o for o in overrides for tick in ticks if o.start <= tick < o.stop]
+        else:
+            parts = [part for part in parts if fit_of(part.model) == fit_of(self._model.id)]
+            begun = [o for o in overrides if any(o.id in part.in_force for part in parts)]
+        self._enforce({override.id: override for override in begun})
+        self._removed, names = [], [self._model.sensors[sensor] for sensor in self.inputs.tolist()]
+        from_owner = np.zeros(len(names), np.bool_)
+        for part in parts:
             index = {name: place for place, name in enumerate(part.sensors)}
-            places = np.array(
-                [index.get(self._model.sensors[sensor], -1) for sensor in self.inputs.tolist()], np.int64
+            places = np.array([index.get(name, -1) for name in names], np.int64)
+            places[from_owner] = -1
+            from_owner |= (owned := (places >= 0) & (places < len(part.missed)))
+            own = np.flatnonzero(owned[:count])
+            # Under another model silences are counted afresh, so one that lasts must be announced again.
+            self.missed[own] = np.minimum(
+                part.missed[places[own]], self._silent_after[own] - (part.model != self._model.id)
             )
-            self._cusums.take_over(part.arrays, places)
-            own = np.flatnonzero(
-                (places[: len(self._owned)] >= 0) & (places[: len(self._owned)] < len(part.missed))
-            )
-            self.missed[own] = np.minimum(part.missed[places[own]], self._silent_after[own])
+            if isinstance(cusums, KeepsHomes):
+                cusums.take_over(part.arrays, places)
+            else:
+                for name, array in cusums.state.items():
+                    array[own] = part.arrays[name][places[own]]
 
     def advance(
         self, block: TickBlock, overrides: Sequence[Override] = (), observe: Observer | None = None

@@ -2,15 +2,19 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from shiftwatch.detectors.incidents.budget import SUSPECT_W, levels_of, waits_of
+from shiftwatch.detectors.incidents.budget import SUSPECT_W, budgets_of, levels_of, own_thresholds, waits_of
 from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.model.facts import SensorFacts
+from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
+from shiftwatch.detectors.plant import tuning as plant_tuning
 from shiftwatch.detectors.plant.limits import found_w_of, limits_of, smallest_shifts
+from shiftwatch.detectors.plant.scheme import PlantScheme
 from shiftwatch.detectors.plant.tables import Shape, Tables, Watch
 from shiftwatch.detectors.plant.tuning import Tuning
 from shiftwatch.detectors.rules.soft import Soft
@@ -24,7 +28,13 @@ def watch_of(sensors: int, interval_rows: float, facts: SensorFacts, tuning: Tun
     """For one of so many `sensors`, which together may give a false alarm in so many rows."""
     stated = facts.least_change is not None or facts.least_share is not None
     share = facts.least_share or 0.0 if stated else tuning.least_share
-    return Watch(math.log(sensors * interval_rows), facts.least_change or 0.0, share)
+    return Watch(
+        math.log(sensors * interval_rows),
+        facts.least_change or 0.0,
+        share,
+        facts.direction != "down",
+        facts.direction != "up",
+    )
 
 
 def policy_of(
@@ -37,8 +47,43 @@ def policy_of(
     thresholds = np.maximum(thresholds, found_w - d)
     waits = waits_of(grid, standing_after_us)
     return Soft(float(d[PLANT])), AssetPolicy(
-        float(thresholds[PLANT]), d, thresholds, found_w, SUSPECT_W, **waits
+        float(thresholds[PLANT]), d, thresholds, found_w, SUSPECT_W, interval_rows=interval_rows, **waits
     )
+
+
+def interval_rows_of(model: Model) -> float:
+    return model.policy.interval_rows or model.false_alarm_every_ticks
+
+
+def promised(
+    model: Model,
+    facts: Mapping[str, SensorFacts],
+    asset_ticks: Mapping[str, float],
+    standing_after_us: int | None,
+) -> Model:
+    """The same fit, watched as people have asked. An asset with its own rate changes no limit outside it."""
+    scheme, assets, rows, tuned = model.scheme, model.assets, interval_rows_of(model), plant_tuning.TUNING
+    assert isinstance(scheme, PlantScheme)
+    count, rows_a_tick = len(model.sensors), rows / model.false_alarm_every_ticks
+    watches = np.tile(np.array(watch_of(count, rows, SensorFacts(), tuned), np.float32), (count, 1))
+    for name, known in facts.items():
+        watches[model.index[name]] = watch_of(count, rows, known, tuned)
+    rule, policy = policy_of(assets, model.grid, rows, standing_after_us, tuned)
+    apart = {
+        assets.index[name]: ticks * rows_a_tick for name, ticks in asset_ticks.items() if name in assets.index
+    }
+    budgets = budgets_of(assets, apart)
+    of_sensor = budgets[assets.of_sensor]
+    for asset, own_rows in apart.items():
+        sensors = np.flatnonzero(of_sensor == asset)
+        watches[sensors, 0] = rarity = math.log(max(len(sensors), 1) * own_rows)
+        sums = own_thresholds(assets, policy.d, budgets, own_rows / _SUMS_SHARE, asset, tuned.pooled_tail)
+        for each, threshold in sums.items():
+            policy.thresholds[each] = max(threshold, found_w_of(rarity, tuned) - policy.d[each])
+    if not np.array_equal(watches, scheme.watches):
+        scheme = dataclasses.replace(scheme, watches=watches)
+        model = dataclasses.replace(model, profile=with_smallest_shifts(model.profile, scheme, tuned))
+    return dataclasses.replace(model, scheme=scheme, rule=rule, policy=policy)
 
 
 def with_smallest_shifts(profile: Profile, tables: Tables, tuning: Tuning) -> Profile:

@@ -8,7 +8,7 @@ from shiftwatch.detectors.model.limits import MAX_ASSET_DEPTH, MAX_NAME_CHARS
 from shiftwatch.detectors.plant_file.keys import AssetKeys, SensorKeys
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.plant_file.toml_text import KeyPath
-from shiftwatch.detectors.times import parse_duration
+from shiftwatch.detectors.times import false_alarm_ticks, parse_duration
 from shiftwatch.wording import quoted
 
 OUR_LABELS = ("alertname", "deployment", "incident", "update", "asset", "kind", "severity")
@@ -64,6 +64,10 @@ def _check_asset(plant: Plant, path: KeyPath, asset: AssetKeys) -> None:
         raise plant.error((*path, "name"), f"an asset's name has at most {limits}. Shorten it.")
     if asset.name and not levels[-1]:
         raise plant.error((*path, "name"), f"{quoted(asset.name)} ends in a separator. Leave that out.")
+    if asset.false_alarm_every is not None:
+        if not asset.name:
+            raise plant.error((*path, "false_alarm_every"), "the whole plant's goes above the first table.")
+        false_alarm_ticks(asset.false_alarm_every, 1, plant.at(*path, "false_alarm_every"))
     if len(asset.labels or {}) > MAX_LABELS:
         raise plant.error((*path, "labels"), f"an asset has at most {MAX_LABELS} labels. Leave some out.")
     for name, value in (asset.labels or {}).items():

@@ -31,6 +31,9 @@ class AssetKeys(Table, frozen=True, kw_only=True):
     ] = None
     severity: Annotated[Severity | None, _about("Of its sudden changes.", "critical")] = None
     off_when: Annotated[str | None, _about("When it is off, and is not watched.", "L2_P07_SPEED<10")] = None
+    false_alarm_every: Annotated[
+        str | float | None, _about("Its own mean time between false alarms, apart from the plant's.", "2d")
+    ] = None
 
 
 class SensorKeys(Table, frozen=True, kw_only=True):
@@ -44,6 +47,9 @@ class SensorKeys(Table, frozen=True, kw_only=True):
     unit: Annotated[str | None, _about("Shown beside its sizes.", "°C")] = None
     least_change: Annotated[
         float | str | None, _about('A smaller change is no fault. In its unit, or as "1%" of its level.', 0.5)
+    ] = None
+    direction: Annotated[
+        Literal["up", "down", "both"] | None, _about("Which way is a fault. The other is none.", "up")
     ] = None
     follows: Annotated[list[str] | None, _about("The sensors to watch it against.", ["L2_P07_TEMP_SP"])] = (
         None
@@ -75,6 +81,10 @@ class Options(Table, frozen=True, kw_only=True):
         str | float | None, _about("The mean time between false alarms, or a number of ticks.", "30d")
     ] = None
     standing_after: Annotated[str | None, _about("How long a new level holds before it stands.", "1d")] = None
+    asset_tags: Annotated[
+        list[str] | None,
+        _about("The tags of a series that make its asset, outermost first.", ["line", "machine"]),
+    ] = None
     tick: Annotated[str | None, _about("How often sensors are judged.", "10s")] = None
     reduce: Annotated[Reduction | None, _about("How several readings in a tick become one.", "mean")] = None
     ignore: Annotated[list[str] | None, _about("Sensors to leave out: names or patterns.", ["spare*"])] = None

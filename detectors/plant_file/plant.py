@@ -11,6 +11,7 @@ from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.stored import Option
 from shiftwatch.detectors.plant_file.keys import TABLES, Options, PlantKeys
 from shiftwatch.detectors.plant_file.toml_text import KeyPath
+from shiftwatch.detectors.times import false_alarm_ticks, parse_duration
 
 # A model has fields of its own for the first three. The rest say only where the baseline came from.
 _NOT_STORED = ("tick", "reduce", "false_alarm_every", "topic", "since", "until")
@@ -62,6 +63,23 @@ class Plant:
         given = {name: value for name, value in flags.items() if value is not None}
         keys = msgspec.structs.replace(self.keys, **given)
         return replace(self, keys=keys, flags=self.flags.union(given))
+
+    def duration_us(self, key: str) -> int | None:
+        text = getattr(self.keys, key)
+        return None if text is None else parse_duration(text, self.at(key))
+
+    def interval_ticks(self, tick_us: int) -> float:
+        """Between the whole plant's false alarms."""
+        every = "30d" if self.keys.false_alarm_every is None else self.keys.false_alarm_every
+        return false_alarm_ticks(every, tick_us, self.at("false_alarm_every"))
+
+    def asset_intervals(self, tick_us: int) -> dict[str, float]:
+        """By name, the ticks between the false alarms of each asset that has its own budget."""
+        return {
+            asset.name: false_alarm_ticks(every, tick_us, self.at("asset", at, "false_alarm_every"))
+            for at, asset in enumerate(self.keys.asset)
+            if (every := asset.false_alarm_every) is not None
+        }
 
     def line(self, *path: str | int) -> int | None:
         return next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)

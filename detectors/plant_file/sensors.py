@@ -75,13 +75,20 @@ class PlantSensors:
         return tuple(dict.fromkeys((*named, *by_role)))
 
     def facts(self, watched: Collection[str]) -> dict[str, SensorFacts]:
-        roles, kinds, leasts = map(self.values, ("role", "kind", "least_change"))
+        roles, kinds, leasts, ways = map(self.values, ("role", "kind", "least_change", "direction"))
         follows, facts = self._follows(watched), {}
-        for name in (name for name in watched if name in roles or name in kinds or name in leasts):
+        for name in (
+            name for name in watched if name in roles or name in kinds or name in leasts or name in ways
+        ):
             least = leasts.get(name)
             amount = None if isinstance(least, str) else least
             facts[name] = SensorFacts(
-                roles.get(name) == "input", kinds.get(name), (), amount, share_of(least)
+                roles.get(name) == "input",
+                kinds.get(name),
+                (),
+                amount,
+                share_of(least),
+                ways.get(name, "both"),
             )
         return facts | {
             name: replace(facts.get(name, SensorFacts()), follows=f) for name, f in follows.items()

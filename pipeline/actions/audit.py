@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
+from shiftwatch.detectors.model.model import fit_of
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import format_time
@@ -50,7 +51,7 @@ def audit_trail(
         return None if tick is None else format_time(grid.time_of(tick))
 
     undos = {action.undoes: action for action in reversed(actions) if action.kind == "undo"}
-    current, trail = {None, *models}, []
+    current, trail = {None, *map(fit_of, models)}, []
     for action in {action.id: action for action in actions}.values():
         undo, stop = undos.get(action.id), action.stop
         if undo is not None and action.kind not in REMARKS:
@@ -59,7 +60,7 @@ def audit_trail(
             state = "undone" if undo else "done"
         elif stop is not None and (stop <= last_tick or stop == action.start):
             state = "undone" if undo else "ended"
-        elif action.model not in current:
+        elif (action.model and fit_of(action.model)) not in current:
             state = "lapsed"
         else:
             state = "active" if action.start <= last_tick else "waiting"

@@ -11,7 +11,7 @@ from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.rollout import Outcome, publish
 from shiftwatch.topics.records.actions import ACTION, Action
 from shiftwatch.topics.records.heartbeats import PartitionProgress, SourceProgress
-from shiftwatch.topics.records.plan import NEVER, Epoch
+from shiftwatch.topics.records.plan import NEVER
 
 
 def rewind(deployment: Deployment, to_us: int, by: str, note: str) -> Outcome:
@@ -36,7 +36,7 @@ def rewind(deployment: Deployment, to_us: int, by: str, note: str) -> Outcome:
     )
     deployment.writer.send(deployment.topics.actions, 0, ACTION.encode(action))
     deployment.writer.flush()
-    epoch = Epoch(plan.epochs[-1].number + 1, start, plan.epochs[-1].model, plan.rewinds + 1)
+    epoch = plan.next_epoch(start, plan.epochs[-1].model, plan.rewinds + 1)
     publish(deployment, msgspec.structs.replace(plan, epochs=(*plan.epochs, epoch), rewind=epoch))
     was, now = (format_time(plan.grid.time_of(tick)) for tick in (reached, start))
     return Outcome(deployment.plan, f"Deployment {deployment.topics.name!r} goes back from {was} to {now}.")

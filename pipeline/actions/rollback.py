@@ -10,7 +10,7 @@ from shiftwatch.wording import quoted
 
 
 def earlier_model(plan: Plan) -> str | None:
-    return next((e.model for e in reversed(plan.epochs) if e.model != plan.epochs[-1].model), None)
+    return next(reversed(rollout.earlier_models(plan)), None)
 
 
 def roll_back(deployment: Deployment, request: Rollback, action_id: str) -> Action:

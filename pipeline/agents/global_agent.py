@@ -53,9 +53,13 @@ class GlobalAgent:
         self.alive_s = time.monotonic()  # when the loop last turned with Kafka in reach
         self.follower = Follower(deployment)
         self.listeners: list[Callable[[Alarm], None]] = []  # told of each alarm that this replica publishes
-        self._checkpoints = Checkpoints(deployment, deployment.plan.partitions)
+        self._checkpoints = Checkpoints(deployment, None)
         saved = self._checkpoints.read()
-        state = start_state(deployment.plan.partitions) if saved is None else GLOBAL_CHECKPOINT.decode(saved)
+        state = (
+            start_state(deployment.plan.first_partitions)
+            if saved is None
+            else GLOBAL_CHECKPOINT.decode(saved)
+        )
         self.core = GlobalCore(deployment.plan, deployment.model, state)
         self._models = {self.core.model.id}
         self._stages = Stages(deployment.topics, deployment.plan.partitions, deployment.writer)

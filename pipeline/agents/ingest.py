@@ -60,7 +60,7 @@ class IngestAgent:
         subscription.check(self._follower.partition_counts, deployment.connection.bootstrap)
         self._stages = Stages(deployment.topics, deployment.plan.partitions, deployment.writer)
         self._partitioner = lru_cache(maxsize=3)(
-            lambda model: SensorPartitioner(deployment.model(model), deployment.plan.partitions)
+            lambda model, partitions: SensorPartitioner(deployment.model(model), partitions)
         )
         self._core = IngestCore(self._stages, deployment.plan, self._follower.progress)
         self._core.topics = subscription.among(self._follower.partition_counts)
@@ -207,12 +207,13 @@ class IngestAgent:
         if (latest := self.deployment.plan.epochs[-1]) != core.plan.epochs[-1]:
             _log.info("Model %s is to take over.", latest.model)
         core.plan, core.actions_heard = self.deployment.plan, len(self._follower.actions)
+        self._stages.follow(core.plan)
         if time.monotonic() >= self._save_s:
             self._update_roster(member)
             core.review(_now_us(), self._ends)
             self._warnings.review(
                 [source.core for source in core.sources.values()],
-                self._partitioner(core.plan.epochs[-1].model).model,
+                self._partitioner(core.plan.epochs[-1].model, core.plan.partitions).model,
                 self._follower.progress.values(),
             )
             self._save()

@@ -15,7 +15,7 @@ import msgspec
 
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, Alarm
-from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.plant.combining import check_updatable
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time, parse_time
 from shiftwatch.pipeline.agents.learn_sources import Collect, LearnSettings, PlantReader
@@ -216,13 +216,13 @@ class LearnAgent:
         """A model that the latest heartbeat does not know: a round's, or one that somebody has deployed."""
         model, beat = learner.model, self._topic.beat
         assert model is not None
-        if beat.round and beat.coming == model.id:
+        if beat.round and beat.coming == fit_of(model.id):
             learner.model = self.deployment.model(beat.model) if beat.model != _NOT_YET_ADOPTED else None
             learner.ended(model)
         elif beat.model == _NOT_YET_ADOPTED:
             since_us = model.dates.until_us if model.dates else model.grid.time_of(now)
             learner.last = Timetable(since_us + learner.schedule.relearn_every_us)
-        else:
+        elif fit_of(beat.model) != fit_of(model.id):  # new settings put no round off
             learner.adopt(model, model.grid.time_of(now))
         young = {"young": len(young_sensors(model)), "youth": youth_in_words(model)}
         self._keep(learner, learner.history, model=model.id, round=None, failure="", failures=0, **young)

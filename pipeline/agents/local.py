@@ -5,9 +5,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from shiftwatch.compiler.signs_of_life import while_compiling
+from shiftwatch.detectors.times import SECOND_US
 from shiftwatch.pipeline.cores.back_pressure import MAX_TICKS_AHEAD, partitions_ahead
 from shiftwatch.pipeline.cores.offsets import Run
 from shiftwatch.pipeline.cores.partition import PartitionCore
@@ -25,7 +26,9 @@ from shiftwatch.topics.records.plan import NEVER
 
 _FRAMES_AT_ONCE = 8
 _GATHER_S = 0.04
+_FRAMES_AHEAD = 2_000  # that one turn searches for parcels
 _TEND_EVERY_S, _LONGEST_TURN_S = 0.1, 1.0
+_LEAST_PATIENCE_S = 60.0  # with a sender's parcels, in which it may crash and be replaced
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +39,10 @@ class _Partition:
     saved_offset: int
     beat: PartitionProgress | None = None
     beat_s: float = 0.0
+    searched: int = 0  # the offset up to which later frames have been searched for parcels
+    overdue_s: dict[int, float] = field(
+        default_factory=dict
+    )  # since when each sender has said that it sent them
 
 
 class LocalAgent:
@@ -68,7 +75,7 @@ class LocalAgent:
         self._follower.catch_up()  # every action that the last owner knew of
         for _, number in places:
             checkpoints = Checkpoints(self.deployment, number)
-            saved = checkpoints.read()
+            saved = checkpoints.read() if number < self.deployment.plan.partitions else None
             state = PartitionCheckpoint() if saved is None else PARTITION_CHECKPOINT.decode(saved)
             del saved  # as large as the state itself
             core = PartitionCore(number, self.deployment.plan, self.deployment.model, state)
@@ -109,9 +116,13 @@ class LocalAgent:
         return found
 
     def _read(self, core: PartitionCore, run: Run) -> None:
+        if core.lacking():
+            return  # it is about to be paused, and is then read on from where it stands
         self._stages.account_for(core, run)
         for message in run.messages:
             self._watch(core, message.offset(), message.value())
+            if core.lacking():
+                return
         core.state.offset = run.stop
 
     def _watch(self, core: PartitionCore, offset: int, frame: bytes | None) -> None:
@@ -141,7 +152,33 @@ class LocalAgent:
             )
             if time.monotonic() - partition.beat_s >= every_s or unreported > MAX_TICKS_AHEAD // 4:
                 self._beat(partition, WORKER)
-        member.hold_back({(readings, number) for number in self._ahead() if number in self._partitions})
+        waiting = {number for number, partition in owned.items() if partition.core.lacking()}
+        member.hold_back({(readings, number) for number in self._ahead() & owned.keys() | waiting})
+        for number in waiting:
+            self._look_ahead(owned[number])
+
+    def _look_ahead(self, partition: _Partition) -> None:
+        core, log, readings = partition.core, self.deployment.log, self.deployment.topics.readings
+        start, end = max(partition.searched, core.state.offset), log.ends(readings, core.partition)[1]
+        partition.searched = min(start + _FRAMES_AHEAD, end)
+        frames = (entry.value for entry in log.read(readings, core.partition, start, partition.searched))
+        self._stages.look_ahead(core, frames, self._follower.actions)
+        self._stages.send_statistics()
+        overdue, now_s = {}, time.monotonic()
+        for sender in core.lacking() if partition.searched == end else ():
+            beat = self._follower.progress.get(f"partition {sender}")
+            if (
+                isinstance(beat, PartitionProgress)
+                and core.state.epoch
+                and beat.sent_for >= core.state.epoch.number
+            ):
+                overdue[sender] = partition.overdue_s.get(sender, now_s)
+                if now_s - overdue[sender] > max(
+                    core.plan.timing.give_up_after_us / SECOND_US, _LEAST_PATIENCE_S
+                ):
+                    self._stages.do_without(core, sender)
+                    del overdue[sender]
+        partition.overdue_s = overdue
 
     def _ahead(self) -> set[int]:
         progress = self._follower.progress
@@ -152,6 +189,8 @@ class LocalAgent:
             own, beat = self._partitions.get(number), progress.get(f"partition {number}")
             latest = own.core.state if own else beat if isinstance(beat, PartitionProgress) else None
             closed[number], done[number] = (latest.closed, latest.ticks_done) if latest else (NEVER, 0)
+            if closed[number] == NEVER and number >= self.deployment.plan.first_partitions:
+                del closed[number]  # it begins only once the others have got to its first tick
         return partitions_ahead(closed, done)
 
     def _save(self, numbers: list[int]) -> list[int]:
@@ -173,5 +212,7 @@ class LocalAgent:
 
     def _beat(self, partition: _Partition, worker: str) -> None:
         partition.beat_s = time.monotonic()
+        if partition.core.partition >= self.deployment.plan.partitions:
+            return  # Kafka has it, but the plan does not use it yet
         partition.beat = partition.core.progress(worker, now_ms(), partition.checkpoints.written_ms)
         self.deployment.report(partition.beat)

@@ -94,7 +94,9 @@ class Replay:
         planned, _ = self._epoch_at(self.reach + 1)
         # If we heard of the model late, it holds from where we are: no tick is sent under two models.
         epoch = msgspec.structs.replace(planned, start=self.reach + 1) if self.ticks_sent else planned
-        partitioner = SensorPartitioner(self._deployment.model(epoch.model), self._deployment.plan.partitions)
+        partitions = self._deployment.plan.partitions_of(epoch)
+        partitioner = SensorPartitioner(self._deployment.model(epoch.model), partitions)
+        self._stages.follow(self._deployment.plan)
         for block in self._blocks(partitioner.model):
             row = int(np.searchsorted(block.ticks, self.reach, side="right"))
             while row < len(block.ticks):

@@ -143,16 +143,18 @@ def run(
     from shiftwatch.pipeline.cli.first_model import wait_for_first_model
     from shiftwatch.pipeline.kafka import rollout
     from shiftwatch.pipeline.kafka.learning_topic import create_learning_topic, has_learning_topic
+    from shiftwatch.pipeline.kafka.settings import apply_if_edited
     from shiftwatch.pipeline.kafka.subscription import Subscription
+    from shiftwatch.pipeline.learning.plant_files import load_plant
     from shiftwatch.pipeline.runtime.files import load_model
     from shiftwatch.pipeline.runtime.web_server import listen
 
     learning, more = learning.with_files_among(more)
     if more and not source.topic:
         raise InputError(f"What is {more[0]!r}? Give a model as --model MODEL, and a topic as --topic TOPIC.")
-    if (learning != LearningFlags() or plant_file) and not source.topic:
+    if learning != LearningFlags() and not source.topic:
         raise InputError("Learning reads the plant's own topics. Name them with --topic TOPIC.")
-    if model and (learning.learn_for or learning.history or plant_file) and not learning.relearn_every:
+    if model and (learning.learn_for or learning.history) and not learning.relearn_every:
         raise InputError(
             "A model given with --model stays as it is. To have it learn on, add --relearn-every."
         )
@@ -160,6 +162,7 @@ def run(
     access, receivers = console.access(), delivery.settings()
     formats.settings(source.timezone)
     loaded = None if model is None else load_model(model)
+    plant = load_plant(plant_file)
     settings = rollout.DeploySettings(partitions, timing=timing.changes(), by=AuditFlags().who())
     portless = {"SHIFTWATCH_METRICS_PORT": ""}  # the global agent's metrics cover them all
     jobs = [Job("local", arguments_of(kafka, logs), portless)] * workers
@@ -181,6 +184,8 @@ def run(
         if not first:
             outcome = rollout.deploy_unless_replaced(deployment, loaded, settings)
             for line in (*outcome.warnings, outcome.summary, *outcome.differences):
+                logging.info("%s", line)
+            for line in apply_if_edited(deployment, plant, settings.by) if plant_file else ():
                 logging.info("%s", line)
         with supervise_workers(jobs, stop):
             if not first or wait_for_first_model("global", deployment, stop, (listener, access)):

@@ -17,7 +17,7 @@ Partitions = Annotated[
         min=1,
         max=1_024,
         metavar="P",
-        help="The most local agents that can share the work. Default: 4, or 16 from 50,000 sensors.",
+        help="The most local agents that can share the work. It can grow later. Default: 4 to 64, by size.",
     ),
 ]
 TopicConfig = Annotated[
@@ -95,7 +95,7 @@ def deploy(
     )
     if rollback and (model or partitions or replication or settings.timing):
         raise InputError("--rollback changes nothing but the model. Give it no MODEL and no settings.")
-    if not (model or rollback or settings.timing):
+    if not (model or rollback or partitions or settings.timing):
         raise InputError("There is nothing to deploy. Give a MODEL made by `shiftwatch fit`, or --rollback.")
     loaded = None if model is None else load_model(model)
     with Deployment(kafka.connection(), kafka.name) as deployment:

@@ -31,9 +31,8 @@ def design(
     """
     from shiftwatch.detectors.errors import InputError
     from shiftwatch.detectors.paper.design import design
-    from shiftwatch.detectors.times import parse_duration
+    from shiftwatch.detectors.times import false_alarm_ticks, parse_duration
     from shiftwatch.pipeline.cli.method_text import as_json_line, describe_design
-    from shiftwatch.pipeline.learning.fitting import false_alarm_ticks
     from shiftwatch.pipeline.runtime.warning import warn
 
     tick_us = parse_duration(tick or "1s", "--tick")

@@ -1,8 +1,10 @@
 """`learn`: the agent that learns by itself."""
 
+import logging
 import os
 
 from shiftwatch.detectors.errors import InputError
+from shiftwatch.pipeline.cli.actions import AuditFlags
 from shiftwatch.pipeline.cli.agent_process import run_worker, stage
 from shiftwatch.pipeline.cli.agents import MoreTopics, SourceFlags
 from shiftwatch.pipeline.cli.delivery_flags import LogFlags, MetricsFlags
@@ -33,6 +35,7 @@ def learn(
     from shiftwatch.pipeline.agents.learn import LearnAgent
     from shiftwatch.pipeline.agents.learn_sources import LearnSettings
     from shiftwatch.pipeline.kafka.rollout import DeploySettings
+    from shiftwatch.pipeline.kafka.settings import apply_if_edited, digest_of
     from shiftwatch.pipeline.learning.plant_files import load_plant, plant_settings
     from shiftwatch.pipeline.learning.preparing import check_times
     from shiftwatch.pipeline.recordings.options import ReadOptions
@@ -45,10 +48,7 @@ def learn(
     )
 
     def told(old: Model | None) -> tuple[Plant, ReadOptions]:
-        plant = Plant.of_model(old) if old and not plant_file else stated
-        if old and plant.keys.false_alarm_every is None:
-            plant = plant.with_flags({"false_alarm_every": old.false_alarm_every_ticks})
-        plant = plant.with_flags(flags)
+        plant = (Plant.of_model(old) if old else stated).with_flags(flags)
         return plant, filled(ReadingFlags(), plant.options).options(filled(formats, plant.options))
 
     plant_settings(told(None)[0])
@@ -58,12 +58,17 @@ def learn(
         [*source.topic, *more],
         learning.schedule(),
         told,
-        DeploySettings(partitions, timing=timing.changes()),
+        DeploySettings(
+            partitions, timing=timing.changes(), started_with=digest_of(stated) if plant_file else ""
+        ),
         asked=learning.relearn_every is not None,
         from_beginning=source.from_beginning,
         history=learning.history or (),
     )
     access = metrics.access()
     with stage("learn", kafka, logs) as (deployment, stop):
+        if plant_file and deployment.read_plan():
+            for line in apply_if_edited(deployment, stated, AuditFlags().who()):
+                logging.info("%s", line)
         run_worker("learn", LearnAgent(deployment, settings, stop), stop, metrics, access)
         os._exit(0)  # a fit cannot be interrupted, and has nothing to save

@@ -26,6 +26,8 @@ COMMANDS = (
     ("demo", "demo:demo", "Kafka"),
     ("broker", "broker:broker", "Kafka"),
     ("deploy", "deploy:deploy", "Kafka"),
+    ("apply", "settings:apply", "Kafka"),
+    ("export", "settings:export", "Kafka"),
     ("topics", "topics:topics", "Kafka"),
     ("undeploy", "deploy:undeploy", "Kafka"),
     ("forget", "deploy:forget", "Kafka"),

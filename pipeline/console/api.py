@@ -84,6 +84,7 @@ class Api:
             web.get("/api/status", self.status),
             web.get("/api/model", self.model),
             web.get("/api/model/earlier", self.earlier_model),
+            web.get("/api/model/file", self.model_file),
             web.get("/api/assets", self.assets),
             web.get("/api/load", self.load),
             web.get("/api/notices", self.notices),
@@ -116,6 +117,12 @@ class Api:
         if key is None:
             raise NotFoundError("This deployment has had only one model.")
         return answer(await self._office.run(lambda: StoredModel.of(self._office.model(key), in_use)))
+
+    async def model_file(self, _: web.Request) -> web.Response:
+        name, model = self._agent.deployment.topics.name, self._agent.core.model
+        headers = {"Content-Disposition": f'attachment; filename="{name}-{model.id}.model"'}
+        content = await self._office.run(lambda: self._office.deployment.model_file(model.id))
+        return web.Response(body=content, content_type="application/octet-stream", headers=headers)
 
     async def assets(self, request: web.Request) -> web.Response:
         incidents, offset = (

@@ -66,7 +66,8 @@ class GlobalCore:
             alarms = self._take_notice(position, record)
         elif isinstance(record, EarlyReports):
             alarms = []
-            self.state.early += [record] * (record.tick >= self.state.closed_by_partition[record.partition])
+            known = self.state.closed_by_partition[record.partition : record.partition + 1]
+            self.state.early += [record] * (record.tick >= max(known, default=NEVER))
         else:
             alarms = self._take(position, self._made_whole(record) if self.state.early else record)
         self.state.offset = offset + 1
@@ -85,6 +86,9 @@ class GlobalCore:
 
     def _take(self, position: tuple[int, ...], record: LocalStatistic) -> list[Alarm]:
         state, partition = self.state, record.partition
+        added = self.plan.partitions_of(record.epoch) - len(state.waiting)
+        state.closed_by_partition += [record.epoch.start] * added
+        state.waiting += [[] for _ in range(added)]
         known = state.closed_by_partition[partition]
         if record.closed <= known:
             return []  # a repeat, from a worker that recovered or one that woke too late
@@ -161,27 +165,31 @@ class GlobalCore:
         return alarms
 
     def _switch(self, epoch: Epoch, tick: int) -> list[Alarm]:
-        self.tracker, alarms = hand_over(self.tracker, self._models(epoch.model), tick, self.statistic)
-        self.state.epoch, self.state.leaders, self.state.silent_sensors = epoch, None, 0
-        self.state.held_terms = np.zeros((self.plan.partitions, max(1, self.model.rule.largest)), np.int64)
+        state, model, alarms = self.state, self._models(epoch.model), list[Alarm]()
+        before = state.epoch if state.epoch and state.epoch.rewinds == epoch.rewinds else None
+        if not (before and before.model == model.id):  # or there are only more partitions
+            state.leaders, state.silent_sensors = None, 0
+            self.tracker, alarms = hand_over(self.tracker, model, tick, self.statistic)
+        state.epoch = epoch
+        state.held_terms = np.zeros((self.plan.partitions_of(epoch), max(1, model.rule.largest)), np.int64)
         return alarms
 
     def _judge(self, stop: int) -> list[Alarm]:
         state, model = self.state, self.model
         assert state.epoch is not None and state.held_terms is not None and self.tracker is not None
-        parts = []
+        parts, partitions = [], self.plan.partitions_of(state.epoch)
         for waiting in state.waiting:
             due = [r for r in waiting if r.start < stop and r.epoch.number == state.epoch.number]
             blocks = [with_reports(record.between(state.closed, stop), model) for record in due]
             parts.append(Summaries.chain(blocks) if blocks else Summaries.empty(model.rule.largest))
             waiting[:] = [record for record in waiting if record.closed > stop]
         state.closed = stop
-        summaries = add_up(model, self.tracker, parts, state.held_terms)
+        summaries = add_up(model, self.tracker, parts[:partitions], state.held_terms)
         if len(summaries.ticks):
             self._remember(summaries)
             if self.observer:
                 self.observer(summaries)
-        absent = [model.owned(partition, self.plan.partitions) for partition in state.skipped]
+        absent = [model.owned(partition, partitions) for partition in state.skipped if partition < partitions]
         return judge(model, self.tracker, summaries, absent)
 
     def _remember(self, summaries: Summaries) -> None:

@@ -9,14 +9,15 @@ import numpy as np
 from shiftwatch.detectors.arrays import Bools
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER, Override
-from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
+from shiftwatch.detectors.monitoring.partition_detector import Carried, PartitionDetector
 from shiftwatch.detectors.monitoring.summaries import Summaries
 from shiftwatch.detectors.times import format_time
+from shiftwatch.pipeline.cores import parcels
 from shiftwatch.pipeline.cores.open_ticks import OpenTicks, Piece, blocks_of, epoch_of, split
 from shiftwatch.topics.records import rejects
 from shiftwatch.topics.records.actions import Action, overrides_of
 from shiftwatch.topics.records.checkpoints import HeldReadings, PartitionCheckpoint, SourceView
-from shiftwatch.topics.records.frames import POSITION_BITS, Mark, Part, Readings, Roster, Rows
+from shiftwatch.topics.records.frames import POSITION_BITS, Mark, Parcel, Part, Readings, Roster, Rows
 from shiftwatch.topics.records.heartbeats import PartitionProgress
 from shiftwatch.topics.records.plan import NEVER, Epoch, Plan
 from shiftwatch.topics.records.rejects import Reject
@@ -31,6 +32,7 @@ _ROSTER_STEP_MS = 5_000  # time in which no roster came counts against nobody
 class Closed:
     statistics: list[LocalStatistic | EarlyReports] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    parcels: list[tuple[int, Parcel]] = field(default_factory=list)  # each with the partition that it is for
 
 
 class PartitionCore:
@@ -44,7 +46,7 @@ class PartitionCore:
         self._models = models
         self._watch: PartitionDetector | None = None
         self._overrides: tuple[tuple[str, int], Sequence[Override]] = ("", 0), ()
-        if state.epoch is not None:
+        if state.epoch is not None and state.awaited is None:
             self._watch = self._new_watch(state.epoch)
             self._watch.restore(state.watch, state.in_force)
         state.held, state.watch = [], {}
@@ -81,7 +83,24 @@ class PartitionCore:
             watched=watched,
             overdue=overdue,
             unjudged=unjudged,
+            sent_for=state.epoch.number if state.epoch and state.closed != NEVER else -1,
         )
+
+    def lacking(self) -> list[int]:
+        """The partitions whose parcels it waits for. Until they have come, give it no frame."""
+        state = self.state
+        if state.awaited is None or state.epoch is None:
+            return []
+        come, awaited = parcels.whole(state.parcels, state.epoch.number), set(state.awaited)
+        for first, *_ in come.values():
+            awaited.update(range(first.senders) if self.partition >= first.senders else ())
+        return sorted(awaited - come.keys())
+
+    def receive(self, found: Sequence[Parcel], actions: Sequence[Action] = ()) -> Closed:
+        """Take parcels from further on in the log."""
+        for parcel in found:
+            self._take_parcel(parcel)
+        return self._go_on(Closed(), actions)
 
     def accept(self, offset: int, frame: Sequence[Part], actions: Sequence[Action] = ()) -> Closed:
         out = Closed()
@@ -93,13 +112,18 @@ class PartitionCore:
                 self.open.add(split(self.plan.grid, part, self.state.closed)[1])
             elif isinstance(part, Mark):
                 self._take_mark(part)
-            else:
+            elif isinstance(part, Roster):
                 self._take_roster(part)
+            else:
+                self._take_parcel(part)
         self.state.offset = offset + 1
+        return self._go_on(out, actions)
+
+    def _go_on(self, out: Closed, actions: Sequence[Action]) -> Closed:
         reach = max((source.reach for source in self.state.sources.values()), default=NEVER)
         closed = min(self.waiting_for()[0], reach + 1)
         if closed > self.state.closed and reach != NEVER:
-            out.statistics += self._close(closed, actions)
+            self._close(closed, actions, out)
             self._expel_early(reach)
         return out
 
@@ -112,7 +136,7 @@ class PartitionCore:
         if self._watch is None or self.state.epoch is None:
             return 0, 0, 0
         model, unwatched = self._models(self.state.epoch.model), self._watch.unwatched
-        owned, paused = model.owned(self.partition, self.plan.partitions), set[str]()
+        owned, paused = self._owned(self.state.epoch), set[str]()
         for override in self._watch.in_force.values():
             if override.sensors is None:
                 return 0, 0, 0
@@ -131,6 +155,9 @@ class PartitionCore:
     def _rewind(self, epoch: Epoch) -> None:
         """Open the ticks from the epoch's first again, and forget how far each source had got."""
         state = self.state
+        if self.partition >= self.plan.partitions_of(epoch):  # it was added since
+            state.rewinds = epoch.rewinds
+            return
         dropped = self.open.take_from(NEVER)
         self.count(rejects.FAR_FUTURE, sum(piece.values.size for piece in dropped))
         state.rewinds, state.closed, state.coming = epoch.rewinds, epoch.start, []
@@ -158,6 +185,12 @@ class PartitionCore:
         for name in roster.sources():
             self.state.sources.setdefault(name, SourceView()).unlisted_ms = 0
 
+    def _take_parcel(self, parcel: Parcel) -> None:
+        state = self.state
+        begun = state.epoch is not None and state.closed != NEVER and state.awaited is None
+        if parcel not in state.parcels and not (begun and state.epoch and parcel.epoch <= state.epoch.number):
+            state.parcels.append(parcel)
+
     def _take_readings(self, part: Readings, out: Closed) -> None:
         self._expect(part.epoch)
         source = self.state.sources.setdefault(part.source, SourceView())
@@ -173,8 +206,7 @@ class PartitionCore:
         self.open.add(HeldReadings.of(part.epoch.number, ticks, *columns))
 
     def _reject_late(self, part: Readings, late: Bools) -> Iterator[Reject]:
-        model = self._models(part.epoch.model)
-        owned = model.owned(self.partition, self.plan.partitions)
+        model, owned = self._models(part.epoch.model), self._owned(part.epoch)
         readings = np.flatnonzero(late & (part.slots < len(owned)))  # a peer's copy is its owner's to count
         self.count(rejects.LATE, len(readings))
         topic, _, partition = part.source.rpartition("/")
@@ -209,23 +241,67 @@ class PartitionCore:
         elif epoch.number > state.epoch.number and all(e.number != epoch.number for e in state.coming):
             state.coming.append(epoch)
 
-    def _new_watch(self, epoch: Epoch) -> PartitionDetector:
-        model = self._models(epoch.model)
-        return PartitionDetector(model, model.owned(self.partition, self.plan.partitions))
+    def _layout(self, epoch: Epoch) -> parcels.Layout:
+        return parcels.Layout(self._models(epoch.model), self.plan.partitions_of(epoch))
 
-    def _close(self, closed: int, actions: Sequence[Action]) -> Iterator[LocalStatistic | EarlyReports]:
+    def _owned(self, epoch: Epoch) -> range:
+        return self._models(epoch.model).owned(self.partition, self.plan.partitions_of(epoch))
+
+    def _new_watch(self, epoch: Epoch) -> PartitionDetector:
+        return PartitionDetector(self._models(epoch.model), self._owned(epoch))
+
+    def _close(self, closed: int, actions: Sequence[Action], out: Closed) -> None:
         state = self.state
+        if state.epoch is not None and state.closed == NEVER and state.awaited is None:
+            self._begin(state.epoch, closed, out)
         while state.epoch is not None and state.closed < closed:
-            due = [epoch for epoch in state.coming if epoch.start <= state.closed]
-            if due:
-                state.epoch = max(due, key=lambda epoch: epoch.number)
-                state.coming = [epoch for epoch in state.coming if epoch.number > state.epoch.number]
-                carried = self._watch.carried() if self._watch else None
-                self._watch = None  # frees the old arrays before the new ones are made
-                self._watch = self._new_watch(state.epoch)
-                self._watch.take_over([carried], self._overrides_of(actions, self._models(state.epoch.model)))
+            if state.awaited is not None:
+                if self.lacking():
+                    return
+                self._take_over(
+                    list(parcels.unpacked(parcels.whole(state.parcels, state.epoch.number))), actions
+                )
+            elif state.closed == NEVER and self.partition >= self.plan.first_partitions:
+                return  # no tick of its first epoch is complete yet
+            # None is passed over, so that all partitions go through the same layouts.
+            if due := [epoch for epoch in state.coming if epoch.start <= state.closed]:
+                self._switch(state.epoch, min(due, key=lambda epoch: epoch.number), actions, out)
+                continue
             stop = min([closed, *(epoch.start for epoch in state.coming)])
-            yield from self._close_in_epoch(state.epoch, self.open.take_before(stop), stop, actions)
+            out.statistics += self._close_in_epoch(state.epoch, self.open.take_before(stop), stop, actions)
+
+    def _begin(self, epoch: Epoch, closed: int, out: Closed) -> None:
+        """Before its first tick. The deployment may have grown before it had any state."""
+        first = self.plan.first_partitions
+        if self.partition < first:
+            nothing = parcels.packed(None, epoch.number, self.partition, first)[0]
+            out.parcels += [(added, nothing) for added in range(first, self.plan.partitions_of(epoch))]
+        elif closed > epoch.start:
+            self._watch, self.state.closed, self.state.awaited = None, epoch.start, list(range(first))
+
+    def _switch(self, before: Epoch, epoch: Epoch, actions: Sequence[Action], out: Closed) -> None:
+        assert self._watch is not None
+        state, old, own = self.state, self._layout(before), self._watch.carried()
+        senders = parcels.senders_of(old, self._layout(epoch))
+        state.epoch, state.coming = epoch, [e for e in state.coming if e.number > epoch.number]
+        self._watch = None  # frees the old arrays before the new ones are made
+        takers = {partition for partition, needed in enumerate(senders) if self.partition in needed}
+        label = epoch.number, self.partition, old.partitions
+        full = parcels.packed(own, *label) if takers or senders[self.partition] else []
+        for partition in sorted(takers.union(range(old.partitions, len(senders)))):
+            pieces = full if partition in takers else parcels.packed(None, *label)
+            out.parcels += [(partition, piece) for piece in pieces]
+        if senders[self.partition]:
+            state.parcels, state.awaited = state.parcels + full, sorted(senders[self.partition])
+        else:
+            self._take_over([own], actions)
+
+    def _take_over(self, states: Sequence[Carried], actions: Sequence[Action]) -> None:
+        state, epoch = self.state, self.state.epoch
+        assert epoch is not None
+        self._watch = self._new_watch(epoch)
+        self._watch.take_over(states, self._overrides_of(actions, self._models(epoch.model)))
+        state.awaited, state.parcels = None, [p for p in state.parcels if p.epoch > epoch.number]
 
     def _close_in_epoch(
         self, epoch: Epoch, pieces: list[Piece], stop: int, actions: Sequence[Action]

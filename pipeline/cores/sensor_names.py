@@ -20,14 +20,13 @@ def sensors_of(names: Sequence[str], codes: Ints, model: Model, spellings: dict[
     resolved = {name: model.matcher.resolve(name) for name in set(map(names.__getitem__, missed))}
     found = found[codes]
     meant = {name: sensor for name, sensor in resolved.items() if sensor is not None}
+    certain = {name for name in meant if name in model.aliases or model.matcher.moved(name)}
     if not (meant or spellings):
         return found
     # One by one, so that the result does not depend on how the batches are cut.
     for place, name in enumerate(map(names.__getitem__, codes.tolist())):
         if name in spellings:
             spellings[name] = name
-        elif (sensor := meant.get(name)) and (
-            name in model.aliases or spellings.setdefault(sensor, name) == name
-        ):
+        elif (sensor := meant.get(name)) and (name in certain or spellings.setdefault(sensor, name) == name):
             found[place] = model.index[sensor]
     return found

@@ -49,7 +49,7 @@ class SourceCore:
         topic: str,
         partition: int,
         decoder: Decoder,
-        partitioner: Callable[[str], SensorPartitioner],
+        partitioner: Callable[[str, int], SensorPartitioner],
         state: SourceCheckpoint,
     ) -> None:
         self.topic, self.partition, self.name = topic, partition, source_name(topic, partition)
@@ -177,13 +177,16 @@ class SourceCore:
             self.first_time_us = int(times_us[0])
         for epoch, within in _by_epoch(ticks, plan):
             whole = Readings(self.name, epoch, *(column[within] for column in used))
-            out.readings.append((self._partitioner(epoch.model), whole))
+            out.readings.append((self._partitioner(epoch.model, plan.partitions_of(epoch)), whole))
 
     def _sensors(self, decoded: Decoded, ticks: Ints, plan: Plan) -> Ints:
         """Each reading's sensor in the model of its tick, or -1. Values that mean "no reading" become NaN."""
         sensors = np.empty_like(ticks)
         for epoch, within in _by_epoch(ticks, plan):
-            model, codes = self._partitioner(epoch.model).model, decoded.codes[within]
+            model, codes = (
+                self._partitioner(epoch.model, plan.partitions_of(epoch)).model,
+                decoded.codes[within],
+            )
             found = sensors[within] = sensors_of(decoded.names, codes, model, self.state.spellings)
             if found.min() < 0:
                 self._note_unknown(decoded.counted(codes[found < 0]), model.ignored)

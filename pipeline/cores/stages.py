@@ -7,12 +7,14 @@ import logging
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.pipeline.cores.aggregation import GlobalCore
 from shiftwatch.pipeline.cores.offsets import Run
-from shiftwatch.pipeline.cores.partition import PartitionCore
+from shiftwatch.pipeline.cores.parcels import packed
+from shiftwatch.pipeline.cores.partition import Closed, PartitionCore
 from shiftwatch.pipeline.cores.rewinding import follow_rewind
 from shiftwatch.pipeline.cores.source import PlantMessage, SourceCore
 from shiftwatch.pipeline.cores.unsent import Unsent
@@ -24,7 +26,8 @@ from shiftwatch.topics.records.checkpoints import (
     SOURCE_CHECKPOINT,
     SourceCheckpoint,
 )
-from shiftwatch.topics.records.frames import FRAME, Mark, Part, Readings, frames_of
+from shiftwatch.topics.records.codecs import ForeignRecordError
+from shiftwatch.topics.records.frames import FRAME, Mark, Parcel, Part, Readings, Roster, frames_of
 from shiftwatch.topics.records.plan import Plan
 from shiftwatch.topics.records.rejects import REJECT, Reject
 from shiftwatch.topics.records.statistics import Notice, Statistic, messages_of
@@ -55,9 +58,17 @@ class Stages:
         self._parts: list[list[Part]] = [[] for _ in range(partitions)]
         self._unsent = defaultdict[str, Unsent](Unsent)  # by source
         self._statistics: list[Statistic] = []
+        self._roster: list[Roster] = []  # the latest, as are the marks
+        self._marks: dict[str, Mark] = {}
+
+    def follow(self, plan: Plan) -> None:
+        """Partitions that have been added hear first which sources there are, and how far ours have got."""
+        for _ in range(len(self._parts), plan.partitions):
+            self._parts.append([*self._roster, *self._marks.values()])
 
     def ingest(self, core: SourceCore, messages: Sequence[PlantMessage], plan: Plan) -> int:
         """Keep a source's readings for its next `mark`, and return how many there are."""
+        self.follow(plan)
         ingested = core.accept(messages, plan)
         self._reject(ingested.rejects)
         self._unsent[core.name].add(ingested.readings)
@@ -71,13 +82,18 @@ class Stages:
     def forget(self, source: str) -> None:
         """It goes on from its checkpoint, which is before all that we have yet to send of it."""
         self._unsent.pop(source, None)
+        self._marks.pop(source, None)
 
     def queue(self, parts: Iterable[tuple[int, Part]]) -> None:
         for partition, part in parts:
             if not _is_told(part, self._parts[partition]):
                 self._parts[partition].append(part)
 
-    def broadcast(self, part: Part) -> None:
+    def broadcast(self, part: Roster | Mark) -> None:
+        if isinstance(part, Mark):
+            self._marks[part.source] = part
+        else:
+            self._roster = [part]
         for parts in self._parts:
             parts.append(part)
 
@@ -120,9 +136,28 @@ class Stages:
         """
         parts = FRAME.decode(frame)
         heard = max((part.actions for part in parts if isinstance(part, Mark)), default=0)
-        closed = core.accept(offset, parts, actions(heard))
-        self._reject(closed.rejects)
-        self._statistics += closed.statistics
+        self._pass_on(core.accept(offset, parts, actions(heard)))
+
+    def look_ahead(
+        self, core: PartitionCore, frames: Iterable[bytes | None], actions: Sequence[Action]
+    ) -> None:
+        """Give a core that lacks parcels those that are among its later frames."""
+        found: list[Parcel] = []
+        for frame in frames:
+            with suppress(ForeignRecordError):  # it is counted when its turn comes
+                found += [part for part in FRAME.decode(frame) if isinstance(part, Parcel)]
+        self._pass_on(core.receive(found, actions))
+
+    def do_without(self, core: PartitionCore, sender: int) -> None:
+        """In place of a sender's parcels, which are lost. It goes into the log, so a recovery repeats it."""
+        assert core.state.epoch is not None
+        (nothing,) = packed(None, core.state.epoch.number, sender, 0)
+        self._pass_on(Closed(parcels=[(core.partition, nothing)]))
+        detail = (
+            f"The state of sensors that moved from partition {sender} to {core.partition} is lost. Their "
+            "evidence starts again, and a fault that lasts is found again."
+        )
+        self.report(Notice("gap", f"partition {core.partition}", detail))
 
     def report(self, notice: Notice) -> None:
         if notice.event == "gap":
@@ -160,6 +195,12 @@ class Stages:
         """Take the state now, and return the slow part, which may run while the core goes on."""
         checkpoint = GLOBAL_CHECKPOINT.encode(core.state)
         return lambda: commit(self.outbox, lambda: write(checkpoint))
+
+    def _pass_on(self, closed: Closed) -> None:
+        self._reject(closed.rejects)
+        self._statistics += closed.statistics
+        for partition, parcel in closed.parcels:
+            self.outbox.send(self._topics.readings, partition, bytes(FRAME.encode([parcel])))
 
     def _release(self, sources: Iterable[str]) -> None:
         for source in sources:

@@ -7,6 +7,7 @@ Each alert has a `namespace` of its own. The Alertmanager of kube-prometheus mak
 alerts that agree in that label, and lets a critical one mute the warnings that have its name.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import msgspec
@@ -124,6 +125,9 @@ class Alertmanager:
         for update in sorted({sent, *recent} - {0}):
             end_ms = now_ms + life_ms * (update == episode.updates)
             alerts.append(self._alert(episode, now_ms, end_ms, update))
+        if episode.left is not None:
+            earlier = replace(episode, route=episode.left)
+            alerts += [self._alert(earlier, now_ms, now_ms, update) for update in sorted({0, sent, *recent})]
         return alerts
 
     def _alert(self, episode: Episode, now_ms: int, end_ms: int, update: int = 0) -> _Alert:

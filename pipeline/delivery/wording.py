@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import quote
 
 from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm, Suspect
+from shiftwatch.detectors.model.tags import short_name
 from shiftwatch.wording import counted, plain
 
 _IN_SUMMARY = 3
@@ -32,7 +33,9 @@ def summary(alarm: Alarm) -> str:
     if alarm.event not in INCIDENT_EVENTS:
         named = names([sensor.name for sensor in alarm.sensors], _IN_SUMMARY)
         return f"{plain(alarm.detail).removesuffix('.')}: {named}" if named else plain(alarm.detail)
-    changes = _first([f"{_name(s.name)} {change_in_words(s)}" for s in alarm.sensors], _IN_SUMMARY)
+    changes = _first(
+        [f"{_name(short_name(s.name))} {change_in_words(s)}" for s in alarm.sensors], _IN_SUMMARY
+    )
     if not changes:
         return "The plant has changed, with no sensor standing out"
     count = sum(not sensor.recovered for sensor in alarm.sensors) + alarm.more_sensors

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from shiftwatch.detectors.model.assets import Assets
+from shiftwatch.detectors.model.tags import asset_tags, series_of
 from shiftwatch.detectors.plant_file.checks import MAX_MISSING, MAX_UNIT_CHARS
 from shiftwatch.detectors.plant_file.keys import VERSION
 from shiftwatch.detectors.plant_file.toml_text import written
@@ -41,6 +42,8 @@ def _options(options: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _assets(sensors: Sequence[str]) -> Iterator[str]:
+    if tags := asset_tags(list(map(series_of, sensors))):
+        yield f"asset_tags = {written(tags)}  # the tags that make a sensor's asset, outermost first"
     yield ""
     if (assets := Assets.from_names(sensors)) is None:
         yield "# Assets are machines, lines and areas, each with its own incidents. These names show none."

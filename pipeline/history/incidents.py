@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import msgspec
 
 from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm, Suspect
+from shiftwatch.detectors.model.tags import short_name
 from shiftwatch.detectors.times import parse_time
 from shiftwatch.pipeline.history.open_alerts import OpenAlerts
 from shiftwatch.pipeline.history.similar import Match, Pattern, PatternIndex
@@ -20,6 +21,7 @@ _SHIFTS = {"up", "down"}
 
 class IncidentSensor(Suspect, frozen=True):
     peak_size: float | None = None  # the furthest that it is known to have gone
+    short_name: str | None = None  # for a headline
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -140,7 +142,10 @@ def with_peaks(sensors: Iterable[Suspect], before: Iterable[IncidentSensor]) -> 
         furthest = min if sensor.change == "quieter" else max
         return furthest((size for size in sizes if size is not None), key=abs, default=None)
 
-    return tuple(IncidentSensor(**msgspec.structs.asdict(each), peak_size=peak(each)) for each in sensors)
+    return tuple(
+        IncidentSensor(**msgspec.structs.asdict(each), peak_size=peak(each), short_name=short_name(each.name))
+        for each in sensors
+    )
 
 
 def continued(earlier: IncidentRecord | None, alarm: Alarm) -> IncidentRecord:

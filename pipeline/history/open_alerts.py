@@ -25,7 +25,8 @@ class Episode:
     silent: list[str] = field(default_factory=list)  # of the sensors that it names, those still silent
     updates: int = 0  # how often an incident has paged again
     earlier_page: Alarm | None = None  # its latest page, if `alarm` is none
-    route: dict[str, str] = field(default_factory=dict)  # labels, as it opened: a new model moves no alert
+    route: dict[str, str] = field(default_factory=dict)  # labels, as it opened or was last rerouted
+    left: dict[str, str] | None = None  # the route before that, whose alert is to end
 
     @property
     def id(self) -> str:
@@ -40,6 +41,8 @@ class Episode:
         self.earlier_page = self.page if self.kind == "shift" and alarm.event not in PAGES else None
         self.updates += alarm.event == "updated"
         self.alarm = alarm
+        if alarm.reason == "rerouted" and _route(alarm) != self.route:
+            self.left, self.route = self.route, _route(alarm)
 
 
 @dataclass

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ _PROBE_BYTES = 2 << 20
 _BURSTS = 48
 _PARTS_AT_ONCE = 256
 POINTS = 1_024
+_Layout = tuple[str, int]  # the model and the partitions, as an epoch has them
 
 SAMPLED = "This time holds too many readings to fetch them all, so evenly spaced stretches are shown."
 CUT_SHORT = "Fetching took too long, so some readings are missing."
@@ -56,11 +58,11 @@ class _Gatherer:
     start_us: int
     stop_us: int
     tick_us: int
-    downsamplers: dict[str, dict[int, Downsampler]] = field(default_factory=dict)  # by model and slot
-    held: dict[str, list[Readings]] = field(default_factory=lambda: defaultdict(list))
+    downsamplers: dict[_Layout, dict[int, Downsampler]] = field(default_factory=dict)  # and by slot
+    held: dict[_Layout, list[Readings]] = field(default_factory=lambda: defaultdict(list))
 
     def take(self, part: Readings | Rows) -> None:
-        model = part.epoch.model
+        model = part.epoch.model, part.epoch.partitions
         if model not in self.downsamplers:
             return
         if isinstance(part, Readings):
@@ -117,12 +119,14 @@ class ReadingsReader:
         gatherers: dict[int, _Gatherer] = defaultdict(
             lambda: _Gatherer(edges_us[0], edges_us[1], grid.tick_us)
         )
-        for model in models:
-            for partition in range(plan.partitions):
-                owned = model.owned(partition, plan.partitions)
+        terms = [epoch for epoch, start, stop in plan.spans() if start < span.stop and span.start < stop]
+        counts = {epoch.partitions for epoch in terms} | ({0} if span.start < plan.epochs[0].start else set())
+        for model, grown in product(models, counts):
+            for partition in range(partitions := grown or plan.first_partitions):
+                owned = model.owned(partition, partitions)
                 for name, downsampler in downsamplers.items():
                     if (sensor := model.index.get(name, -1)) in owned:
-                        slots = gatherers[partition].downsamplers.setdefault(model.id, {})
+                        slots = gatherers[partition].downsamplers.setdefault((model.id, grown), {})
                         slots[sensor - owned.start] = downsampler
         notes = set()
         for partition, gatherer in gatherers.items():

@@ -14,9 +14,11 @@ _BYTES_PER_S = 2_000_000  # large checkpoints come less often, to spare the work
 
 
 class Checkpoints:
-    def __init__(self, deployment: Deployment, partition: int) -> None:
-        self.written_ms = 0
-        self._deployment, self._partition = deployment, partition
+    def __init__(self, deployment: Deployment, partition: int | None) -> None:
+        """None is the global agent. Its place is between those of the first partitions and added ones."""
+        self.written_ms, first = 0, deployment.plan.first_partitions
+        self._deployment = deployment
+        self._partition = first if partition is None else partition + (partition >= first)
         self._topic = deployment.topics.checkpoints
         self._blob: Blob | None = None
         self._written_s, self._size = time.monotonic(), 0

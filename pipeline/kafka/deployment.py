@@ -87,18 +87,17 @@ class Deployment:
         return {name: len(t.partitions) for name, t in found if t.error is None or t.error.code() != gone}
 
     def check_layout(self, counts: dict[str, int]) -> None:
-        for topic, layout in self.topics.layout(self.plan.partitions).items():
+        for topic, layout in self.topics.layout(self.plan.first_partitions).items():  # `counts` may be older
             if topic not in counts:
                 raise ShiftwatchError(
                     f"Topic {topic} no longer exists. If the deployment is still wanted, run `shiftwatch "
                     "undeploy` to remove the rest, then `shiftwatch deploy`."
                 )
-            if counts[topic] != layout.partitions:
+            if counts[topic] < layout.partitions:
                 raise ShiftwatchError(
                     f"Topic {topic} has {counts[topic]} partitions, but was deployed with "
-                    f"{layout.partitions}, and Kafka cannot take partitions away. Run `shiftwatch deploy "
-                    "MODEL --name NEW --partitions P`, start agents under that name, then `shiftwatch "
-                    "undeploy` this one."
+                    f"{layout.partitions}, so it has been made anew. Run `shiftwatch undeploy` to remove the "
+                    "rest, then `shiftwatch deploy`."
                 )
 
     def end_offsets(self, places: list[tuple[str, int]], work_s: float = 0.0) -> dict[tuple[str, int], int]:
@@ -160,11 +159,13 @@ class Deployment:
             self.report(msgspec.structs.replace(beat, written_ms=now_ms()))
 
     def _read_model(self, model_id: str) -> Model:
+        return read_mapped(lambda: self.model_file(model_id), f"Model {model_id} on {self.topics.models}")
+
+    def model_file(self, model_id: str) -> bytearray:
         blob = self.plan.models.get(model_id) or (self.read_plan() or self.plan).models.get(model_id)
         if blob is None:
             raise ShiftwatchError(
                 f"Model {model_id} was replaced so often that {self.topics.models} no longer has it, yet "
                 "unread records need it. Deploy under a new --name."
             )
-        place = f"Model {model_id} on {self.topics.models}"
-        return read_mapped(lambda: read_blob(self.log, self.topics.models, 0, blob), place)
+        return read_blob(self.log, self.topics.models, 0, blob)

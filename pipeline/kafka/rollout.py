@@ -1,10 +1,11 @@
 """Creating a deployment, changing its model, and removing it."""
 
+import logging
 import secrets
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import msgspec
 from confluent_kafka import KafkaError, KafkaException
@@ -12,22 +13,24 @@ from confluent_kafka import KafkaError, KafkaException
 from shiftwatch.detectors.errors import InputError, ShiftwatchError
 from shiftwatch.detectors.model.differences import differences
 from shiftwatch.detectors.model.file import encode_model
-from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.plant_file.keys import MESSAGE_KEYS
+from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.times import format_duration, format_time
 from shiftwatch.pipeline.cores.agreement import is_running
 from shiftwatch.pipeline.kafka.blobs import delete_blob, write_blob
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
+from shiftwatch.pipeline.kafka.growth import add_partitions, suited_partitions
 from shiftwatch.pipeline.kafka.holds import agreed_tick
 from shiftwatch.pipeline.kafka.learning_topic import has_learning_topic
 from shiftwatch.pipeline.kafka.provisioning import Provisioner, failure_of
 from shiftwatch.pipeline.kafka.waiting import check_error
-from shiftwatch.topics.records.actions import ACTION, Action
+from shiftwatch.topics.records.actions import ACTION, LEARNER, Action
 from shiftwatch.topics.records.heartbeats import SourceProgress
 from shiftwatch.topics.records.plan import NEVER, PLAN, PLAN_KEY, Epoch, Plan, Timing
 from shiftwatch.wording import counted
 
-_EPOCHS_KEPT = 8
+_EPOCHS_KEPT = _ROLLBACKS_KEPT = 8
 _REPLACED_KEPT = 1_000
 
 
@@ -42,6 +45,8 @@ class DeploySettings:
     note: str = ""
     action_id: str | None = None  # of that record, so that a retry can find it
     not_before: int = NEVER  # a tick, where there is no `start_us`
+    started_with: str = ""  # as in the plan
+    goes_back: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,14 +63,19 @@ def deploy(deployment: Deployment, model: Model | None, settings: DeploySettings
         return _create(deployment, model, settings)
     plan, name = deployment.plan, deployment.topics.name
     deployment.check_layout(deployment.partition_counts())
-    if settings.partitions not in (None, plan.partitions):
+    partitions = settings.partitions or plan.partitions
+    if partitions < plan.partitions:
         raise InputError(
-            f"Deployment {name!r} has {plan.partitions} partitions, and their number cannot change. Deploy "
-            f"under a new --name with --partitions {settings.partitions}, start agents for it, then "
-            "undeploy this one."
+            f"Deployment {name!r} has {plan.partitions} partitions, and Kafka cannot take any away. Run "
+            "fewer local agents instead: each can take several partitions."
         )
-    plan = msgspec.structs.replace(plan, timing=msgspec.structs.replace(plan.timing, **settings.timing))
+    timing = msgspec.structs.replace(plan.timing, **settings.timing)
+    plan = msgspec.structs.replace(
+        plan, timing=timing, grows_by_itself=plan.grows_by_itself and not settings.partitions
+    )
     if model is None or model.id == plan.epochs[-1].model:
+        if partitions > plan.partitions:
+            return switch(deployment, plan, deployment.model(plan.epochs[-1].model), settings)
         summary = f"Deployment {name!r} keeps its model, {plan.epochs[-1].model}."
         if plan == deployment.plan:
             return Outcome(plan, summary)
@@ -77,7 +87,23 @@ def deploy(deployment: Deployment, model: Model | None, settings: DeploySettings
             f"The model's tick is {format_duration(model.grid.tick_us)}, but deployment {name!r} runs on "
             f"{tick}. Fit with --tick {tick}, or deploy under another --name."
         )
-    return _switch(deployment, plan, model, settings)
+    if settings.by != LEARNER:  # a round's model has the settings of the one before, and any other its own
+        plan = msgspec.structs.replace(plan, applied=False)
+    elif plan.grows_by_itself and (suited := suited_partitions(len(model.sensors))) > plan.partitions:
+        try:
+            add_partitions(deployment, suited)
+            settings = replace(settings, partitions=suited)
+        except ShiftwatchError as refusal:
+            logging.getLogger(__name__).warning("%s", refusal)
+    return switch(deployment, plan, model, settings)
+
+
+def earlier_models(plan: Plan) -> tuple[str, ...]:
+    """Those that rollbacks go back to, the next last. An earlier release's plan has only its epochs."""
+    if plan.earlier is not None:
+        return plan.earlier
+    models = dict.fromkeys(epoch.model for epoch in reversed(plan.epochs))
+    return tuple(reversed(list(models)[1:]))
 
 
 def roll_back(
@@ -87,22 +113,36 @@ def roll_back(
     note: str = "",
     action_id: str | None = None,
 ) -> Outcome:
-    """Go back to the model before the latest."""
+    """Go back to the fit before the latest, and so each time further. Applied settings stay."""
+    from shiftwatch.detectors.plant.applying import applied
+
     plan = deployment.plan
-    earlier = [epoch.model for epoch in plan.epochs if epoch.model != plan.epochs[-1].model]
-    if not earlier:
-        raise InputError(
-            f"Deployment {deployment.topics.name!r} has had only one model, so there is no way back."
-        )
+    if not (earlier := earlier_models(plan)):
+        cause = "is back at the earliest model that it keeps" if plan.replaced else "has had only one model"
+        raise InputError(f"Deployment {deployment.topics.name!r} {cause}, so there is no way back.")
+    model = deployment.model(earlier[-1])
+    warnings: tuple[str, ...] = ()
+    if plan.applied:
+        try:
+            model = applied(model, Plant.of_model(deployment.model(plan.epochs[-1].model)))[0]
+        except InputError as misfit:  # the way back must stay open
+            warnings = (
+                f"Model {model.id} keeps its own settings, since the applied ones do not suit it. {misfit}",
+            )
     settings = DeploySettings(
         start_us=start_us, by=by, note=f"Rolled back. {note}".strip(), action_id=action_id
     )
-    return _switch(deployment, plan, deployment.model(earlier[-1]), settings)
+    outcome = switch(deployment, plan, model, replace(settings, goes_back=True))
+    return replace(outcome, warnings=warnings + outcome.warnings)
 
 
 def deploy_unless_replaced(deployment: Deployment, model: Model | None, settings: DeploySettings) -> Outcome:
     """For a command that is started again and again with the same model, and must undo no later `deploy`."""
     plan = deployment.read_plan()
+    if plan and settings.partitions and settings.partitions < plan.partitions:
+        settings = replace(settings, partitions=None)  # it has grown since
+    if plan and model and model.id == fit_of(plan.epochs[-1].model):
+        model = None  # only its settings have changed since
     earlier = (
         {*plan.replaced, *(epoch.model for epoch in plan.epochs)} - {plan.epochs[-1].model} if plan else ()
     )
@@ -164,9 +204,7 @@ def forget(deployment: Deployment, topic: str) -> None:
 def _create(deployment: Deployment, model: Model, settings: DeploySettings) -> Outcome:
     topics = deployment.topics
     existing = deployment.partition_counts()
-    partitions = (
-        settings.partitions or existing.get(topics.readings) or (4 if len(model.sensors) < 50_000 else 16)
-    )
+    partitions = settings.partitions or existing.get(topics.readings) or suited_partitions(len(model.sensors))
     brokers = len(
         deployment.waiting.retry(lambda: deployment.admin.list_topics(timeout=3), "list brokers").brokers
     )
@@ -187,6 +225,8 @@ def _create(deployment: Deployment, model: Model, settings: DeploySettings) -> O
         timing=Timing(**settings.timing),
         epochs=(Epoch(0, NEVER, model.id),),
         models={model.id: write_blob(deployment.writer, topics.models, 0, encode_model(model))},
+        grows_by_itself=not (settings.partitions or existing.get(topics.readings)),
+        started_with=settings.started_with,
     )
     publish(deployment, plan)
     summary = (
@@ -196,31 +236,55 @@ def _create(deployment: Deployment, model: Model, settings: DeploySettings) -> O
     return Outcome(plan, summary, tuple(provisioner.warnings()))
 
 
-def _switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySettings) -> Outcome:
+def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySettings) -> Outcome:
+    """Begin an epoch, with another model or more partitions. Other changes in `plan` go with it."""
     topics, models, start_us = deployment.topics, dict(plan.models), settings.start_us
     old = deployment.model(plan.epochs[-1].model)
-    changes = differences(old, model)
-    warnings = [_other_reading(old, model), changes.lacking]
+    same_fit, partitions = fit_of(old.id) == fit_of(model.id), settings.partitions or plan.partitions
+    changes = None if same_fit else differences(old, model)
+    warnings = [_other_reading(old, model), changes.lacking] if changes else []
+    earlier = earlier_models(plan)[: -1 if settings.goes_back else None]
+    earlier += (old.id,) * (not (same_fit or settings.goes_back))
+    news = [
+        f"Model {model.id} takes over from {old.id}." if changes else "New settings." * (old.id != model.id)
+    ]
+    before, grown = deployment.plan, partitions > plan.partitions
+    if grown:
+        add_partitions(deployment, partitions)
+        news.append(f"Grows from {plan.partitions} to {partitions} partitions.")
+        plan = msgspec.structs.replace(plan, partitions=partitions, grown_from=plan.first_partitions)
     if model.id not in models:
         models[model.id] = write_blob(deployment.writer, topics.models, 0, encode_model(model))
     with agreed_tick(deployment) as start:
+        if (deployment.read_plan() or before).epochs != before.epochs:
+            raise ShiftwatchError(
+                "Another model or other settings came meanwhile. Nothing has changed. Try again."
+            )
         if start_us is not None and plan.grid.tick_of(start_us) < start:
             raise InputError(
                 f"--at {format_time(start_us)} is too early for readings that are on their way. "
                 f"Choose {format_time(plan.grid.time_of(start))} or later, or leave it out."
             )
         start = max(start, settings.not_before) if start_us is None else plan.grid.tick_of(start_us)
-        epoch = Epoch(plan.epochs[-1].number + 1, start, model.id, plan.rewinds)
+        start = (
+            max(start, plan.epochs[-1].start) if same_fit else start
+        )  # a model that is to come keeps its time
+        epoch = plan.next_epoch(start, model.id, plan.rewinds)
         epochs = (*plan.epochs, epoch)[-_EPOCHS_KEPT:]
-        replaced = (*plan.replaced[:1], *plan.replaced[1:][-_REPLACED_KEPT:], old.id)
-        kept = {epoch.model: models[epoch.model] for epoch in epochs}
-        plan = msgspec.structs.replace(plan, epochs=epochs, models=kept, replaced=replaced)
+        replaced = (
+            *plan.replaced[:1],
+            *plan.replaced[1:][-_REPLACED_KEPT:],
+            *[old.id] * (old.id != model.id),
+        )
+        earlier = earlier[-_ROLLBACKS_KEPT:]
+        kept = {key: models[key] for key in (*earlier, *(epoch.model for epoch in epochs))}
+        plan = msgspec.structs.replace(plan, epochs=epochs, models=kept, replaced=replaced, earlier=earlier)
         publish(deployment, plan)
         record = Action(
             id=settings.action_id or secrets.token_hex(8),
             kind="switch",
             by=settings.by,
-            note=f"Model {model.id} takes over from {old.id}. {settings.note}".strip(),
+            note=" ".join(filter(None, (*news, settings.note))),
             written_ms=now_ms(),
             start=plan.grid.tick_of(now_ms() * 1_000) if start == NEVER else start,
             model=model.id,
@@ -235,8 +299,14 @@ def _switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySe
         "own cut, so alarms may differ a little from `scan`. Deploy under a new --name to avoid that."
     )
     summary = f"Model {model.id} ({len(model.sensors):,} sensors) holds in {topics.name!r} from {when}."
-    warnings.append(warning * (model.grid.lead_us != plan.grid.lead_us))
-    return Outcome(plan, summary, tuple(filter(None, warnings)), tuple(changes.lines()))
+    if same_fit:
+        summary = f"The new settings hold in {topics.name!r} from {when}, as model {model.id}." * (
+            old.id != model.id
+        )
+    if grown:
+        summary = f"{summary} Deployment {topics.name!r} has {partitions} partitions from {when}.".strip()
+    warnings.append(warning * (not same_fit and model.grid.lead_us != plan.grid.lead_us))
+    return Outcome(plan, summary, tuple(filter(None, warnings)), tuple(changes.lines() if changes else ()))
 
 
 def _other_reading(old: Model, new: Model) -> str | None:

@@ -11,6 +11,7 @@ from shiftwatch.pipeline.kafka.waiting import Waiting, check_error
 from shiftwatch.topics.client.connection import Connection
 from shiftwatch.topics.names import PROGRESS_MESSAGE_BYTES
 
+_NEW_PARTITION_S = 10.0
 _SETTINGS = {
     "enable.idempotence": True,
     "enable.gapless.guarantee": True,
@@ -31,6 +32,7 @@ class Writer:
         self._producer = connection.producer(_SETTINGS)
         self._waiting = waiting
         self._failure: tuple[KafkaError, str] | None = None
+        self._partitions: dict[str, int] = {}  # by topic, as many as the producer is known to know
 
     def send(
         self,
@@ -49,6 +51,8 @@ class Writer:
                 on_offset(message.offset() or 0)
 
         since_s = time.monotonic()
+        if partition >= self._partitions.get(topic, 1):
+            self._find(topic, partition)
         with self._checked(topic):
             while True:
                 try:
@@ -66,6 +70,16 @@ class Writer:
                 if still < left:
                     since_s, left = time.monotonic(), still
                 self._waiting.check(since_s, "write")
+
+    def _find(self, topic: str, partition: int) -> None:
+        """The producer refuses a partition that was added after it last asked, and a broker may hear late."""
+        until_s = time.monotonic() + _NEW_PARTITION_S
+        while True:
+            found = self._waiting.retry(lambda: self._producer.list_topics(topic, 3), f"write to {topic}")
+            self._partitions[topic] = max(len(found.topics[topic].partitions), 1)
+            if partition < self._partitions[topic] or found.topics[topic].error or time.monotonic() > until_s:
+                return
+            time.sleep(0.1)
 
     @contextmanager
     def _checked(self, topic: str) -> Iterator[None]:

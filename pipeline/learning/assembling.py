@@ -13,13 +13,15 @@ from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.dates import Dates
 from shiftwatch.detectors.model.matching import SensorMatcher
 from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.plant.applying import as_told
 from shiftwatch.detectors.plant.combining import Part, combine, depending_on
 from shiftwatch.detectors.plant.fitting.diagnostics import ticks_a_row
 from shiftwatch.detectors.plant.outages import merged, with_outages
 from shiftwatch.detectors.plant.settings import Pause, PlantSettings
-from shiftwatch.detectors.plant_file.homes import assets_of, labelled
+from shiftwatch.detectors.plant_file.homes import assets_of
 from shiftwatch.detectors.plant_file.sensors import PlantSensors
-from shiftwatch.pipeline.learning.fitting import false_alarm_ticks, fit_model
+from shiftwatch.detectors.times import false_alarm_ticks
+from shiftwatch.pipeline.learning.fitting import fit_model
 from shiftwatch.pipeline.learning.groups import plan_groups, rows_to_learn_from
 from shiftwatch.pipeline.learning.plant_files import placed, plant_settings
 from shiftwatch.pipeline.learning.preparing import Prepared, Setup, interval_of
@@ -154,6 +156,8 @@ def assemble(
         like = replace(old, notes=like.notes) if len(parts[-1].sensors) > len(learned) else like
     interval_rows, assets = like.false_alarm_every_ticks / ticks_a_row, assets_of(setup.known, sensors)
     model = combine(parts, sensors, like, assets, interval_rows, setup.standing_after_us)
+    unlearned = set(old.to_learn if old else ()).difference(learned)
+    model = replace(model, fit="", to_learn=tuple(name for name in sensors if name in unlearned))
     return _as_told(replace(model, warnings=tuple(warnings), suspect_stretches=stretches), setup)
 
 
@@ -169,19 +173,7 @@ def _unwatched(part: Part) -> bool:
 
 def _as_told(model: Model, setup: Setup) -> Model:
     """With what it must keep of the plant file and the flags."""
-    known, index, ignored = setup.known, model.index, dict.fromkeys((*model.ignored, *setup.ignored))
-    ignored |= {alias: None for alias, name in known.aliases.items() if name in ignored}
-    return replace(
-        model,
-        assets=labelled(model.assets, known.plant.keys),
-        units={name: unit for name, unit in setup.units.items() if unit and name in index},
-        aliases={alias: name for alias, name in known.aliases.items() if name in index},
-        ignored=tuple(name for name in ignored if name not in index),
-        missing={
-            name: tuple(codes) for name, codes in known.values("missing").items() if codes and name in index
-        },
-        options=known.plant.stored(),
-    )
+    return as_told(model, setup.known, (*model.ignored, *setup.ignored), setup.units)
 
 
 def _pauses(known: PlantSensors, settings: PlantSettings, sensors: Sequence[str]) -> list[Pause]:

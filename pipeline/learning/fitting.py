@@ -1,33 +1,17 @@
 """From a recording to a model: what `fit` and the Python API share."""
 
 import dataclasses
-import math
 from typing import TYPE_CHECKING
 
-from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.facts import PlantFacts
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.plant.settings import PlantSettings
 from shiftwatch.detectors.ticks import TickGrid
-from shiftwatch.detectors.times import format_duration, parse_duration
+from shiftwatch.detectors.times import false_alarm_ticks
 
 if TYPE_CHECKING:
     from shiftwatch.detectors.paper.settings import PaperSettings
-
-
-def false_alarm_ticks(every: str | float, tick_us: int) -> float:
-    """The mean time between false alarms, given as a duration or as a number of ticks."""
-    try:
-        ticks = float(every)
-    except ValueError:
-        ticks = parse_duration(str(every), "--false-alarm-every") / tick_us
-    if not (math.isfinite(ticks) and ticks > 1):
-        raise InputError(
-            f"--false-alarm-every: {every} is not more than one tick ({format_duration(tick_us)}). "
-            "Give a longer time, such as 30d, or a number of ticks."
-        )
-    return ticks
 
 
 def fit_model(

@@ -14,8 +14,7 @@ from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.plant.settings import Pause, PlantSettings
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.plant_file.reading import MAX_BYTES, read_plant
-from shiftwatch.detectors.times import parse_duration
-from shiftwatch.pipeline.learning.fitting import false_alarm_ticks
+from shiftwatch.detectors.times import false_alarm_ticks, parse_duration
 from shiftwatch.topics.formats.settings import FormatSettings
 from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.values.zones import zone_of

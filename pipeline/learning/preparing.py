@@ -13,8 +13,7 @@ from shiftwatch.detectors.plant_file.homes import assets_of
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.plant_file.sensors import PlantSensors
 from shiftwatch.detectors.ticks import TickGrid
-from shiftwatch.detectors.times import format_time, parse_duration
-from shiftwatch.pipeline.learning.fitting import false_alarm_ticks
+from shiftwatch.detectors.times import false_alarm_ticks, format_time
 from shiftwatch.pipeline.learning.plant_files import placed
 from shiftwatch.pipeline.recordings.baseline import grid_of, table_of
 from shiftwatch.pipeline.recordings.batch import ReadReport
@@ -41,7 +40,7 @@ class Setup:
 
     @property
     def standing_after_us(self) -> int | None:
-        return _duration_us(self.known.plant, "standing_after")
+        return self.known.plant.duration_us("standing_after")
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,10 @@ class Prepared:
 
 
 def check_times(plant: Plant) -> None:
-    tick_us = _duration_us(plant, "tick") or 1
+    tick_us = plant.duration_us("tick") or 1
     with placed(plant, "false_alarm_every"):
         false_alarm_ticks(interval_of(plant), tick_us)
-    _duration_us(plant, "standing_after")
+    plant.duration_us("standing_after")
     span_of(plant)
     _excluded_times(plant)
 
@@ -97,7 +96,7 @@ def set_up(recording: Recording, plant: Plant, old: Model | None = None) -> tupl
         left_out = set(ignored)
         if not (sensors := [name for name in recording.sensors if name not in left_out]):
             raise InputError(f"{recording.report.place}: --ignore leaves no sensor to watch. Ignore fewer.")
-        tick_us, reduction = _duration_us(plant, "tick"), plant.keys.reduce or "last"
+        tick_us, reduction = plant.duration_us("tick"), plant.keys.reduce or "last"
         grid = old.grid if old else grid_of(recording, sensors, tick_us, reduction)
     finally:
         _say_warnings(known)
@@ -157,11 +156,6 @@ def _say_warnings(known: PlantSensors) -> None:
 
 def interval_of(plant: Plant) -> str | float:
     return "30d" if plant.keys.false_alarm_every is None else plant.keys.false_alarm_every
-
-
-def _duration_us(plant: Plant, key: str) -> int | None:
-    text = getattr(plant.keys, key)
-    return None if text is None else parse_duration(text, plant.at(key))
 
 
 def _excluded_times(plant: Plant) -> list[tuple[int, int]]:

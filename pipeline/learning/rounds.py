@@ -192,6 +192,8 @@ class Learner:
         )
         if self.lacks_us():
             return
+        until = catalogue.until
+        yield from ((name, until, until) for name in model.to_learn if name in catalogue.sensors)
         for override in overrides_of(self.actions, model.id):
             if override.offsets and override.stop == FOREVER:
                 yield from ((name, override.start, override.start + least) for name in override.sensors or ())

@@ -10,7 +10,6 @@ import numpy as np
 from shiftwatch.detectors.incidents.alarms import PAGES, Alarm
 from shiftwatch.detectors.plant_file.plant import Plant as PlantFile
 from shiftwatch.detectors.times import SECOND_US, parse_time
-from shiftwatch.pipeline.cores.partitioner import SensorPartitioner
 from shiftwatch.pipeline.learning.backtest import Backtest
 from shiftwatch.pipeline.learning.schedule import Schedule
 from shiftwatch.pipeline.recordings.batch import Batch, ReadReport
@@ -69,7 +68,6 @@ class LearningScenario(Scenario):
             epochs=(Epoch(0, NEVER, epochs[0].model), *epochs[1:]),
             models={},
         )
-        self.partitioner = {key: SensorPartitioner(m, self.plan.partitions) for key, m in self.models.items()}
         self.sources = self._sources(random)
 
     def _shelves(self, ticks, start, stop):

@@ -46,6 +46,8 @@ class _Run:
                     self.zombies.remove(zombie)
         for job in range(len(self.jobs)):
             self._settle(job)
+        while self._rest():
+            pass
         self._compare()
         return self.tally
 
@@ -94,6 +96,17 @@ class _Run:
         owner.read(1)
         owner.outbox.flush()
 
+    def _rest(self):
+        """Partitions wait for each other's parcels. Returns whether anybody got further."""
+        before = sum(map(len, self.logs.values())), [owner.core.state.offset for owner in self.owners]
+        for owner in self.owners:
+            owner.read(1_000_000)
+            owner.outbox.flush()
+        return before != (
+            sum(map(len, self.logs.values())),
+            [owner.core.state.offset for owner in self.owners],
+        )
+
     def _compare(self):
         published = {}
         for record in self.logs[TOPICS.alarms, 0]:
@@ -108,8 +121,11 @@ class _Run:
             else:
                 counts.update(owner.core.state.counts)
         readings = int((plant.values == plant.values).sum())
+        counts["readings"] += counts.pop("ignored_sensor", 0)
         assert counts == {"messages": readings + 2, "readings": readings, "malformed": 1, "far_future": 1}
         assert len(set(self.logs[TOPICS.rejects, 0])) == 2
         self.tally["switches"] += len(self.scenario.plan.epochs) - 1
+        self.tally["growths"] += bool(self.scenario.plan.grown_from)
+        self.tally["reroutings"] += sum(alarm.reason == "rerouted" for alarm in published.values())
         self.tally["alarms"] += len(published)
         self.tally["repeated alarms"] += len(self.logs[TOPICS.alarms, 0]) - len(published)

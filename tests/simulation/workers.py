@@ -1,5 +1,9 @@
 """The agents' shells, less Kafka: each recovers from the latest checkpoint, reads on, and commits."""
 
+import re
+
+from msgspec.structs import replace
+
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.pipeline.cores.aggregation import GlobalCore, start_state
 from shiftwatch.pipeline.cores.partition import PartitionCore
@@ -10,21 +14,37 @@ from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.names import Topics
 from shiftwatch.topics.records.checkpoints import GLOBAL_CHECKPOINT, PARTITION_CHECKPOINT, PartitionCheckpoint
 from shiftwatch.topics.records.frames import Roster
+from shiftwatch.topics.records.plan import NEVER
 from shiftwatch.topics.records.statistics import STATISTICS
 from tests.simulation.log import LossyOutbox
+from tests.simulation.scenario import partitioner_of
 
 TOPICS = Topics("simulated")
 PLANT = "plant"
+_STAMP = re.compile(rb'"timestamp": (1\d{12}),')  # not the wrong clock's
+
+
+def plan_up_to(plan, number):
+    """As it was when that epoch was the latest. Later stages must do with the first."""
+    latest = plan.epochs[number]
+    grown_from = plan.first_partitions if latest.partitions else 0
+    return replace(
+        plan, epochs=plan.epochs[: number + 1], partitions=plan.partitions_of(latest), grown_from=grown_from
+    )
 
 
 class Worker:
     def __init__(self, scenario, logs, random, number):
         self.scenario, self.logs, self.random, self.number = scenario, logs, random, number
         self.outbox = LossyOutbox(logs, random, scenario.deaths)
-        self.stages = Stages(TOPICS, scenario.plan.partitions, self.outbox)
+        self.stages = Stages(TOPICS, self.published_plan().partitions, self.outbox)
         self._place = (f"checkpoints of {type(self).__name__}", number)
         saved = logs[self._place]
         self.recover(saved[-1] if saved else None)
+
+    def published_plan(self):
+        """It has the epochs that any ingest worker has come to, as holds would see to."""
+        return plan_up_to(self.scenario.plan, len(self.logs["epochs", 0]))
 
     def write(self, checkpoint):
         self.outbox.send(*self._place, bytes(checkpoint))
@@ -38,13 +58,21 @@ class Ingest(Worker):
     def recover(self, saved):
         state = start_at(0) if saved is None else read_source_checkpoint(saved)
         decoder = decoder_for(FormatSettings(), PLANT)
-        self.core = SourceCore(PLANT, self.number, decoder, self.scenario.partitioner.get, state)
+        self.core = SourceCore(PLANT, self.number, decoder, self._partitioner, state)
         self.stages.broadcast(Roster({PLANT: len(self.scenario.sources)}, 0))
         self._idle = False
 
+    def _partitioner(self, model, partitions):
+        return partitioner_of(self.scenario.models[model], partitions)
+
     def read(self, at_most):
-        plan, source = self.scenario.plan, self.scenario.sources[self.number]
-        if messages := [message for _, message in self.unread(source, 12 * at_most)]:
+        messages = [message for _, message in self.unread(self.scenario.sources[self.number], 12 * at_most)]
+        stamps = (int(found[1]) for message in messages if (found := _STAMP.search(message.value())))
+        latest = max((self.scenario.plan.grid.tick_of(ms * 1_000) for ms in stamps), default=NEVER)
+        begun = self.logs["epochs", 0]
+        begun += [epoch for epoch in self.scenario.plan.epochs[len(begun) + 1 :] if epoch.start <= latest]
+        self.stages.follow(plan := self.published_plan())
+        if messages:
             self.stages.ingest(self.core, messages, plan)
             self.stages.mark(self.core.mark(plan))
         elif not self._idle:
@@ -59,11 +87,18 @@ class Ingest(Worker):
 class Local(Worker):
     def recover(self, saved):
         state = PartitionCheckpoint() if saved is None else PARTITION_CHECKPOINT.decode(saved)
-        self.core = PartitionCore(self.number, self.scenario.plan, self.scenario.models.get, state)
+        self.core = PartitionCore(
+            self.number, plan_up_to(self.scenario.plan, 0), self.scenario.models.get, state
+        )
 
     def read(self, at_most):
-        for offset, frame in self.unread(self.logs[TOPICS.readings, self.number], at_most):
-            self.stages.watch(self.core, offset, frame, lambda _: self.scenario.actions)
+        log, actions = self.logs[TOPICS.readings, self.number], self.scenario.actions
+        for offset, frame in self.unread(log, at_most):
+            if self.core.lacking():
+                break
+            self.stages.watch(self.core, offset, frame, lambda _: actions)
+        if self.core.lacking():
+            self.stages.look_ahead(self.core, log[self.core.state.offset :], actions)
         self.stages.send_statistics()
 
     def commit(self):
@@ -72,7 +107,7 @@ class Local(Worker):
 
 class Global(Worker):
     def recover(self, saved):
-        plan = self.scenario.plan
+        plan = plan_up_to(self.scenario.plan, 0)
         state = start_state(plan.partitions) if saved is None else GLOBAL_CHECKPOINT.decode(saved)
         self.core = GlobalCore(plan, self.scenario.models.get, state)
 

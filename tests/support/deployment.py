@@ -106,6 +106,8 @@ class Deployed:
             return condition()
 
     def status(self):
+        if plan := self.deployment.read_plan():
+            self.deployment.plan = plan  # it may have grown
         return read_status(self.deployment)
 
     def owners(self):

@@ -1,6 +1,7 @@
 """The three cores in a row, with no Kafka and no faults, for tests of time and flow."""
 
 from collections import Counter
+from functools import cache
 
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.pipeline.cores.aggregation import GlobalCore, start_state
@@ -23,7 +24,7 @@ def plan_of(model_id="m", partitions=2, grid=GRID, **timing):
 class Flow:
     def __init__(self, model, sources=1, partitions=2, **timing):
         self.plan = plan_of(model.id, partitions, model.grid, **timing)
-        models, partitioner = {model.id: model}.get, {model.id: SensorPartitioner(model, partitions)}.get
+        models, partitioner = {model.id: model}.get, cache(lambda _, count: SensorPartitioner(model, count))
         self.sources = [
             SourceCore("plant", number, decoder_for(FormatSettings(), "plant"), partitioner, start_at(0))
             for number in range(sources)

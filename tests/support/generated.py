@@ -67,12 +67,17 @@ class Plant:
 
     def scan_switching(self, first, second, tick, overrides=()):
         """The alarms when the second model takes over at a tick, but for the note that closes an incident."""
-        row = int(np.searchsorted(self.ticks, tick))
-        monitor = Monitor(first)
-        _, before = monitor.advance(self.part(0, row).block(first), overrides)
-        ended = monitor.switch(second, tick, overrides)
-        _, after = monitor.advance(self.part(row).block(second), overrides)
-        return without_handovers(before + ended + after)
+        return self.scan_through([(first, self.ticks[0]), (second, tick)], overrides)
+
+    def scan_through(self, terms, overrides=()):
+        """The same for any number of models, each with its first tick."""
+        rows = [*np.searchsorted(self.ticks, [tick for _, tick in terms]).tolist(), None]
+        monitor, alarms = Monitor(terms[0][0]), []
+        for (model, tick), start, stop in zip(terms, rows, rows[1:], strict=False):
+            if model.id != monitor.model.id:
+                alarms += monitor.switch(model, tick, overrides)
+            alarms += monitor.advance(self.part(start, stop).block(model), overrides)[1]
+        return without_handovers(alarms)
 
     def messages(self):
         """For each reading in time order, its tick and its JSON."""

@@ -29,7 +29,7 @@ from shiftwatch.topics.records.checkpoints import (
     SOURCE_CHECKPOINT,
 )
 from shiftwatch.topics.records.codecs import BinaryCodec, ForeignRecordError, JsonCodec
-from shiftwatch.topics.records.frames import FRAME, Part, Roster
+from shiftwatch.topics.records.frames import FRAME, Mark, Readings, Roster, Rows
 from shiftwatch.topics.records.heartbeats import PROGRESS
 from shiftwatch.topics.records.learning import GROUP_RESULT
 from shiftwatch.topics.records.plan import PLAN
@@ -83,7 +83,7 @@ def test_a_stored_record_opens_whole(file, kind):
         if codec is STATISTICS and data[0] == 1:
             again = BinaryCodec("statistic", Statistic).encode(*STATISTICS.decode(again))
         if codec is FRAME and data[0] == 1:  # it is written anew in version 2, which must lose nothing
-            again = BinaryCodec("frame", list[Part]).encode(FRAME.decode(again))
+            again = BinaryCodec("frame", list[Readings | Rows | Mark | Roster]).encode(FRAME.decode(again))
         assert again == data or holds(plain(codec, again), plain(codec, data))
 
 
@@ -105,7 +105,7 @@ def test_a_newer_version_is_refused_and_stray_bytes_are_told_apart(file, kind):
 def test_a_stopped_deployment_goes_on_from_its_checkpoints_to_the_same_repairs_and_new_faults(file):
     stored = records_of(file)
     plan, model = PLAN.decode(stored["plan"][0]), decode_model(stored["model"][0], "the frozen model")
-    models, partitioner = {model.id: model}.get, {model.id: SensorPartitioner(model, plan.partitions)}.get
+    models, partitioner = {model.id: model}.get, lambda _, count: SensorPartitioner(model, count)
     decoder, actions = decoder_for(FormatSettings(), "plant"), [ACTION.decode(a) for a in stored["action"]]
     source = SourceCore("plant", 0, decoder, partitioner, SOURCE_CHECKPOINT.decode(stored["source"][0]))
     overall = GlobalCore(plan, models, GLOBAL_CHECKPOINT.decode(stored["global"][0]))

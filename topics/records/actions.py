@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import msgspec
 from msgspec import structs
 
+from shiftwatch.detectors.model.model import fit_of
 from shiftwatch.detectors.model.overrides import FOREVER, Override
 from shiftwatch.topics.records.codecs import JsonCodec
 
@@ -60,7 +61,7 @@ def overrides_of(actions: Iterable[Action], model: str) -> list[Override]:
         if action.kind == "label" and action.changes:
             sensors, tolerated = (tuple(c[0] for c in action.changes), tuple(c[1:] for c in action.changes))
             overrides[action.id] = Override(action.id, action.start, stop, sensors, tolerated=tolerated)
-        elif action.kind != "label" and action.model in (None, model):
+        elif action.kind != "label" and fit_of(action.model or model) == fit_of(model):
             overrides[action.id] = Override(action.id, action.start, stop, action.sensors, action.offsets)
     return list(overrides.values())
 

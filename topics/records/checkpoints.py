@@ -10,7 +10,7 @@ from shiftwatch.detectors.incidents.tracker import OpenIncidents
 from shiftwatch.detectors.migrations.single_incident import SingleIncident
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.topics.records.codecs import BinaryCodec
-from shiftwatch.topics.records.frames import Rows
+from shiftwatch.topics.records.frames import Parcel, Rows
 from shiftwatch.topics.records.plan import NEVER, Blob, Epoch
 from shiftwatch.topics.records.statistics import EarlyReports, LocalStatistic
 
@@ -94,6 +94,8 @@ class PartitionCheckpoint(msgspec.Struct):
     in_force: list[Override] = []
     rewinds: int = 0
     counts: dict[str, int] = {}
+    parcels: list[Parcel] = []  # see pipeline.cores.parcels
+    awaited: list[int] | None = None  # the partitions whose state `epoch` needs, until it has begun
 
 
 class Trouble(msgspec.Struct, frozen=True):

@@ -78,8 +78,24 @@ class Roster(msgspec.Struct, frozen=True, tag="roster"):
         return [source_name(topic, p) for topic, count in self.topics.items() for p in range(count)]
 
 
-Part = Readings | Rows | Mark | Roster
-_StoredEpoch = tuple[int, int, str, int]
+class Parcel(msgspec.Struct, frozen=True, array_like=True, tag=4):
+    """A piece of another partition's state, from the end of the epoch before. It has a frame to itself."""
+
+    epoch: int
+    sender: int
+    senders: int  # the partitions of the epoch before
+    checksum: int  # of all pieces
+    piece: int
+    pieces: int
+    data: bytes
+
+    @property
+    def size_bytes(self) -> int:
+        return 100 + len(self.data)
+
+
+Part = Readings | Rows | Mark | Roster | Parcel
+_StoredEpoch = tuple[int | str, ...]
 
 
 # The parts as version 2 stores them. A live frame may hold few readings, so no field's name is written.
@@ -110,31 +126,39 @@ class _StoredRoster(msgspec.Struct, array_like=True, tag=3):
     written_ms: int
 
 
-_StoredPart = _StoredReadings | _StoredRows | _StoredMark | _StoredRoster
+_StoredPart = _StoredReadings | _StoredRows | _StoredMark | _StoredRoster | Parcel
 
 
 class _FrameCodec(BinaryCodec[list[Part]]):
-    """Writes version 2. Version 1 is the parts as they stand, with their arrays in full."""
+    """Version 1 is the parts as they stand, with their arrays in full.
+
+    Version 3 adds parcels, and epochs with their partitions. A frame with neither is written as version 2.
+    """
 
     def __init__(self) -> None:
-        super().__init__("frame", list[_StoredPart], 2)
-        self._first = BinaryCodec[list[Part]]("frame", list[Part])
+        super().__init__("frame", list[_StoredPart], 3)
+        self._first = BinaryCodec[list[Part]]("frame", list[Readings | Rows | Mark | Roster])
 
     def encode(self, record: list[Part]) -> bytearray:
         stored: list[Any] = list(map(_stored, record))
         data = super().encode(stored)
+        data[0] = 3 if any(map(_is_of_version_3, record)) else 2
         return data + _checksum(data)
 
     def decode(self, data: bytes | bytearray | None) -> list[Part]:
         if data and data[0] == 1:
             return self._first.decode(data)
-        if data and data[0] == 2 and data[-_CHECKSUM_BYTES:] != _checksum(data[:-_CHECKSUM_BYTES]):
+        if data and data[0] in (2, 3) and data[-_CHECKSUM_BYTES:] != _checksum(data[:-_CHECKSUM_BYTES]):
             raise self._foreign("its checksum is wrong")
         stored: list[Any] = super().decode(data and data[: max(1, len(data) - _CHECKSUM_BYTES)])
         try:
             return list(map(_loaded, stored))
         except ValueError as error:
             raise self._foreign(error) from None
+
+
+def _is_of_version_3(part: Part) -> bool:
+    return bool(part.epoch.partitions) if isinstance(part, Readings | Rows) else isinstance(part, Parcel)
 
 
 def _checksum(data: bytes | bytearray) -> bytes:
@@ -144,10 +168,12 @@ def _checksum(data: bytes | bytearray) -> bytes:
 def _stored(part: Part) -> _StoredPart:
     if isinstance(part, Readings):
         packed = columns.pack(part.ticks, part.positions, part.slots, part.times_us, part.values)
-        return _StoredReadings(part.source, astuple(part.epoch), packed)
+        return _StoredReadings(part.source, part.epoch.stored(), packed)
     if isinstance(part, Rows):
         packed = columns.pack(part.ticks, _NO_COLUMN, _NO_COLUMN, _NO_COLUMN, part.values.ravel())
-        return _StoredRows(astuple(part.epoch), part.first_slot, part.values.shape[1], packed)
+        return _StoredRows(part.epoch.stored(), part.first_slot, part.values.shape[1], packed)
+    if isinstance(part, Parcel):
+        return part
     return _StoredMark(*astuple(part)) if isinstance(part, Mark) else _StoredRoster(*astuple(part))
 
 
@@ -156,10 +182,12 @@ def _loaded(part: _StoredPart) -> Part:
         ticks, positions, slots, times_us, values = columns.unpack(part.packed)
         if not (len(ticks) and len(positions) == len(slots) == len(times_us) == len(values)):
             raise ValueError("its columns do not match")
-        return Readings(part.source, Epoch(*part.epoch), ticks, positions, slots, times_us, values)
+        return Readings(part.source, Epoch.loaded(part.epoch), ticks, positions, slots, times_us, values)
     if isinstance(part, _StoredRows):
         ticks, *_, values = columns.unpack(part.packed)
-        return Rows(Epoch(*part.epoch), ticks, part.first_slot, values.reshape(len(ticks), part.width))
+        return Rows(Epoch.loaded(part.epoch), ticks, part.first_slot, values.reshape(len(ticks), part.width))
+    if isinstance(part, Parcel):
+        return part
     return Mark(*astuple(part)) if isinstance(part, _StoredMark) else Roster(*astuple(part))
 
 

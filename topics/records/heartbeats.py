@@ -116,6 +116,7 @@ class PartitionProgress(_Beat, frozen=True, kw_only=True, tag="partition"):
     watched: int = 0  # sensors that are being judged
     overdue: int = 0  # of those, the ones that have missed readings, though too few to be silent
     unjudged: int = 0  # those that report and cannot be judged. Silent ones are announced by name.
+    sent_for: int = -1  # the latest epoch for which it has sent its sensors' state to other partitions
 
     @property
     def key(self) -> str:

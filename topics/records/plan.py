@@ -32,6 +32,15 @@ class Epoch(msgspec.Struct, frozen=True):
     start: int
     model: str
     rewinds: int = 0  # how often the deployment's time had been set back when it began
+    partitions: int = 0  # 0 until the deployment first grows
+
+    def stored(self) -> tuple[int | str, ...]:
+        """As frames and statistics have it. Only their version 3 has the number of partitions."""
+        return msgspec.structs.astuple(self)[: None if self.partitions else -1]
+
+    @classmethod
+    def loaded(cls, stored: tuple[int | str, ...]) -> "Epoch":
+        return cls(*msgspec.convert((*stored, 0)[:5], tuple[int, int, str, int, int]))
 
 
 class Timing(msgspec.Struct, frozen=True):
@@ -44,13 +53,29 @@ class Timing(msgspec.Struct, frozen=True):
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
     version: int = 1
     id: str  # tells a deployment from an earlier one of the same name
-    partitions: int
+    partitions: int  # of the latest epoch
     grid: TickGrid
     timing: Timing
     epochs: tuple[Epoch, ...]
     models: dict[str, Blob]
     rewind: Epoch | None = None  # the epoch that began when time was last set back
     replaced: tuple[str, ...] = ()  # the first model and the latest few that others took over from
+    grown_from: int = 0  # the partitions that it was made with, once it has more
+    grows_by_itself: bool = False  # nobody has chosen their number, so it follows the plant's size
+    earlier: tuple[str, ...] | None = None  # the models that rollbacks go back to, the next last
+    applied: bool = False  # the latest model's settings are from `apply`, and so outlive a rollback
+    started_with: str = ""  # a digest of the plant file that --plant last named
+
+    @property
+    def first_partitions(self) -> int:
+        return self.grown_from or self.partitions
+
+    def partitions_of(self, epoch: Epoch) -> int:
+        """It holds for an epoch that this plan has yet to hear of, too."""
+        return epoch.partitions or self.first_partitions
+
+    def next_epoch(self, start: int, model: str, rewinds: int) -> Epoch:
+        return Epoch(self.epochs[-1].number + 1, start, model, rewinds, self.grown_from and self.partitions)
 
     @property
     def rewinds(self) -> int:

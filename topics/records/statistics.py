@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from msgspec.structs import astuple
 
 from shiftwatch.detectors.arrays import Array
 from shiftwatch.detectors.model.reports import REPORT
@@ -74,7 +73,7 @@ Statistic = LocalStatistic | EarlyReports | Notice
 # The records as version 2 stores them: with no names of fields, and each array as its bytes alone.
 class _StoredStatistic(msgspec.Struct, array_like=True, tag=0):
     partition: int
-    epoch: tuple[int, int, str, int]
+    epoch: tuple[int | str, ...]
     start: int
     closed: int
     ticks: bytearray
@@ -100,15 +99,17 @@ _Stored = _StoredStatistic | _StoredReports | _StoredNotice
 
 
 class _StatisticsCodec(BinaryCodec[list[Statistic]]):
-    """Writes version 2. Version 1 is a single record as it stands."""
+    """Version 1 is a single record as it stands. Version 3 is 2, for epochs that name their partitions."""
 
     def __init__(self) -> None:
-        super().__init__("statistic", list[_Stored], 2)
+        super().__init__("statistic", list[_Stored], 3)
         self._first = BinaryCodec[Statistic]("statistic", Statistic)
 
     def encode(self, record: list[Statistic]) -> bytearray:
         stored: list[Any] = list(map(_stored, record))
-        return super().encode(stored)
+        data = super().encode(stored)
+        data[0] = 3 if any(isinstance(r, LocalStatistic) and r.epoch.partitions for r in record) else 2
+        return data
 
     def decode(self, data: bytes | bytearray | None) -> list[Statistic]:
         if data and data[0] == 1:
@@ -128,7 +129,7 @@ def _stored(record: Statistic) -> _Stored:
     own = record.summaries
     return _StoredStatistic(
         record.partition,
-        astuple(record.epoch),
+        record.epoch.stored(),
         record.start,
         record.closed,
         _bytes(own.ticks.astype(_INTEGER, copy=False)),
@@ -159,7 +160,9 @@ def _loaded(stored: _Stored) -> Statistic:
         np.frombuffer(stored.silences, SILENCE),
         None if stored.reports is None else np.frombuffer(stored.reports, REPORT),
     )
-    return LocalStatistic(stored.partition, Epoch(*stored.epoch), stored.start, stored.closed, summaries)
+    return LocalStatistic(
+        stored.partition, Epoch.loaded(stored.epoch), stored.start, stored.closed, summaries
+    )
 
 
 STATISTICS = _StatisticsCodec()

@@ -261,7 +261,7 @@ export function rollBack({ earlier: model, terms }) {
   const about = h(".stack", h("p.empty", "Fetching the model…"));
   actionDialog({
     title: "Roll the model back",
-    says: `Model ${model} takes over again from the next tick. Shelves and maintenance windows stay.`,
+    says: `Model ${model} takes over again from the next tick. Applied settings, shelves and maintenance windows stay. Another rollback goes further back.`,
     fields: about,
     verb: "Roll back",
     order: () => ({ kind: "switch", model }),

@@ -1,5 +1,5 @@
 // The model: its age, what is being learned, what it does not watch, and the way back.
-import { feed, get, pagedList } from "./client.js";
+import { address, feed, get, pagedList } from "./client.js";
 import { rollBack } from "./dialogs.js";
 import { badge, bar, callout, card, fact, h, refresh, table } from "./dom.js";
 import { coverOf } from "./health-page.js";
@@ -99,6 +99,7 @@ export function modelPage() {
       const [{ learning }, { earlier }] = [status, model];
       refresh(
         tools,
+        h("a.button", { href: address("model/file"), download: true }, "Download the model"),
         earlier && h("button", { "data-key": earlier, onclick: () => rollBack(model) }, "Roll back…"),
       );
       refresh(facts, modelFacts(model, learning));

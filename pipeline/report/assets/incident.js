@@ -59,7 +59,7 @@ export function headline(incident) {
   ];
   const silent = !incident.cleared && silences.has(lead.name);
   return [
-    sensorName(lead.name),
+    sensorName(incident.sensors.find(({ name }) => name === lead.name)?.short_name ?? lead.name),
     ` ${incident.cleared || silent ? "was" : "is"} ${change(lead)}`,
     silent && ", then fell silent",
     others,

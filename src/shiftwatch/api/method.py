@@ -12,7 +12,7 @@ from shiftwatch.detectors.paper.settings import PaperSettings
 from shiftwatch.detectors.paper.simulation import DEFAULT_RUNS, Simulation
 from shiftwatch.detectors.paper.simulation import simulate as simulate_scheme
 from shiftwatch.detectors.paper.theory import Theory
-from shiftwatch.pipeline.learning.fitting import false_alarm_ticks
+from shiftwatch.detectors.times import false_alarm_ticks
 
 
 class PaperOptions(TypedDict, total=False):

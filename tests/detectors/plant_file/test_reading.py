@@ -167,7 +167,7 @@ def test_each_flag_of_fit_has_a_key_but_for_those_of_files_and_brokers():
         elif group is not KafkaFlags:
             flags.update(field.name for field in dataclasses.fields(group))
     of_one_fit = {"output", "report", "recordings", "plant_file", "exclude", "update", "only"}
-    assert flags - of_one_fit == set(Options.__struct_fields__)
+    assert flags - of_one_fit == set(Options.__struct_fields__) - {"asset_tags"}  # assets have no flags
 
 
 def test_the_manual_has_every_key_and_its_example_is_sound():

@@ -1,4 +1,4 @@
-from collections import defaultdict
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ class Ingest:
     def __init__(self):
         model = model_of(12)
         self.plan, self.frames = plan_of(model.id, 1, model.grid), []
-        partitioner = defaultdict(lambda: SensorPartitioner(model, 1)).__getitem__
+        partitioner = cache(lambda _, count: SensorPartitioner(model, count))
         self.core = SourceCore("plant", 0, decoder_for(FormatSettings(), "plant"), partitioner, start_at(0))
         self.stages = Stages(Topics("test"), 1, self)
         for tick in range(30):

@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from shiftwatch.detectors.times import SECOND_US, parse_time
 from shiftwatch.pipeline.delivery.alertmanager import MAX_ALERTS, Alertmanager
@@ -139,3 +140,21 @@ def test_the_description_tells_of_the_likest_earlier_incident(rig):
     rig.publish(alarm("opened", "a", rig.now, "T1"))
     (alert,) = rig.run()[-1]
     assert rig.likest in alert["annotations"]["description"].splitlines()
+
+
+@pytest.mark.parametrize("event", ["updated", "standing"])
+def test_a_rerouted_incident_fires_for_its_new_team_and_ends_for_the_old(rig, event):
+    def teams():
+        latest = {str(alert["labels"]): alert for body in rig.received for alert in body}.values()
+        return {a["labels"]["team"] for a in latest if parse_time(a["endsAt"]) > rig.now * SECOND_US}
+
+    rig.publish(replace(alarm("opened", "a", NOW, "T1"), labels={"team": "day"}))
+    rig.run(20)
+    assert teams() == {"day"}
+    rig.publish(replace(alarm(event, "a", rig.now, "T1"), labels={"team": "night"}, reason="rerouted"))
+    rig.run(5)
+    assert teams() == {"night"}
+    rig.restart()
+    rig.publish(alarm("cleared", "a", rig.now, "T1"))
+    rig.run(90)
+    assert teams() == set()

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from confluent_kafka.admin import ConfigResource, NewPartitions
+from confluent_kafka.admin import ConfigResource
 
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.ticks import TickGrid
+from shiftwatch.pipeline.kafka import rollout
 from shiftwatch.pipeline.kafka.checkpoints import Checkpoints
+from shiftwatch.pipeline.kafka.growth import add_partitions
 from shiftwatch.pipeline.learning.fitting import fit_model
 from shiftwatch.pipeline.runtime.files import save_model
 from shiftwatch.pipeline.runtime.web_server import LOOPBACK, listen
@@ -45,13 +47,9 @@ def test_a_new_model_and_a_rollback_each_switch_every_stage_at_one_tick(bootstra
         assert old.id in deployed.run("deploy", "--rollback").stdout
         deployed.wait_for(lambda: f"{old.id} is to take over" in deployed.log(agents))
         send(800, 1_200)
-        _, first, second = (epoch.start - START for epoch in deployed.deployment.read_plan().epochs)
-        parts = (
-            plant.part(0, first).scan(old),
-            plant.part(first, second).scan(new),
-            plant.part(second).scan(old),
-        )
-        assert all(parts) and without_handovers(deployed.alarms()) == [a for part in parts for a in part]
+        _, first, second = (epoch.start for epoch in deployed.deployment.read_plan().epochs)
+        expected = plant.scan_through([(old, START), (new, first), (old, second)])
+        assert expected and without_handovers(deployed.alarms()) == expected
         assert deployed.rejects() == []
 
 
@@ -60,33 +58,35 @@ def test_changes_that_cannot_be_made_are_refused_with_the_way_on(bootstrap, tmp_
     with Deployed(bootstrap, tmp_path, model, "--partitions=2") as deployed:
         slower = deployed.model_file(replace(model, grid=TickGrid(5_000_000)))
         assert "--tick 1s" in deployed.run("deploy", slower, expect=2).stderr
-        more = deployed.run("deploy", deployed.model_file(model), "--partitions=3", expect=2)
-        assert "new --name" in more.stderr
         assert "only one model" in deployed.run("deploy", "--rollback", expect=2).stderr
         assert "no topic 'absent'" in deployed.run("ingest", "--topic=absent", expect=2).stderr
         assert "have changed" in deployed.run("deploy", "--lateness=45s").stdout
         assert deployed.deployment.read_plan().timing.lateness_us == 45_000_000
 
-        local = deployed.start("local", ends=True)
-        deployed.wait_for(lambda: all(deployed.owners()))
-        readings = deployed.topics.readings
-        deployed.deployment.admin.create_partitions([NewPartitions(readings, 3)])[readings].result(30)
-        assert local.wait(60) == 1
-        for said in (deployed.log(local), deployed.run("status", expect=1).stderr):
-            assert "has 3 partitions, but was deployed with 2" in said and "--name NEW" in said
 
-
-def test_a_deployment_with_more_partitions_runs_beside_the_old_and_gives_the_same_alarms(bootstrap, tmp_path):
+def test_a_growth_that_was_cut_short_changes_nothing_and_a_whole_one_changes_no_alarm(bootstrap, tmp_path):
     plant, model = Plant.generate(), model_of(12)
-    with (
-        Deployed(bootstrap, tmp_path, model, "--partitions=1", "--idle-after=1s") as old,
-        Deployed(bootstrap, tmp_path, model, "--partitions=16", "--idle-after=1s") as new,
-    ):
-        topic = old.plant_topic()
-        old.send(topic, [(0, value) for _, value in plant.messages()])
-        for deployed in (old, new):
-            deployed.start("run", "--topic", topic, "--from-beginning", "--port=0")
-        assert old.alarms_until(plant.ticks[-1]) == new.alarms_until(plant.ticks[-1]) == plant.scan(model)
+    with Deployed(bootstrap, tmp_path, model, "--partitions=1", "--idle-after=1s") as deployed:
+        topic = deployed.plant_topic()
+        deployed.start("run", "--topic", topic, "--from-beginning", "--port=0")
+        add_partitions(deployed.deployment, 3)  # as far as a command got before it was killed
+        for start, stop, partitions in ((0, 180, 3), (180, 380, 16), (380, 400, 0)):
+            deployed.send(topic, [(0, value) for _, value in plant.part(start, stop).messages()])
+            deployed.wait_for(lambda stop=stop: deployed.judged(START + stop - 1))
+            if partitions:
+                assert len(deployed.status().partitions) < partitions
+                deployed.run("deploy", f"--partitions={partitions}")
+        assert deployed.alarms() == plant.scan(model) and len(deployed.status().partitions) == 16
+
+
+def test_each_rollback_goes_further_back(bootstrap, tmp_path):
+    models = [replace(model_of(12), notes=(note,)) for note in "abc"]
+    with Deployed(bootstrap, tmp_path, models[0], "--partitions=1") as deployed:
+        for model in models[1:]:
+            rollout.deploy(deployed.deployment, model, rollout.DeploySettings())
+        for model in models[1::-1]:
+            assert rollout.roll_back(deployed.deployment).plan.epochs[-1].model == model.id
+        assert "back at the earliest" in deployed.run("deploy", "--rollback", expect=2).stderr
 
 
 def test_undeploy_asks_first_and_removes_only_its_own_topics(bootstrap, tmp_path):

@@ -78,7 +78,9 @@ class World:
             saved = self.progress.get(f"source {PLANT}/{number}")
             state = read_source_checkpoint(saved.checkpoint) if saved else start_at(0)
             decoder = decoder_for(FormatSettings(), PLANT)
-            core = SourceCore(PLANT, number, decoder, lambda key: partitioner_of(self.models[key], 2), state)
+            core = SourceCore(
+                PLANT, number, decoder, lambda key, n: partitioner_of(self.models[key], n), state
+            )
             self.ingest.take(core, saved, self.now_us)
 
     def stop_ingest(self):
