@@ -13,12 +13,12 @@ from benchmarks.pipeline.rig import Plant, deployment
 from benchmarks.tables import print_table, verdict
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.topics.records.codecs import BinaryCodec
-from shiftwatch.topics.records.frames import FRAME, Part
+from shiftwatch.topics.records.frames import FRAME, Mark, Part, Readings, Roster, Rows
 from tests.support.generated import START
 from tests.support.kafka import Cluster
 
 _SENSORS, _TICKS, _SLICES, _GOAL_BYTES = 10_000, 20, 100, 5
-_VERSION_1 = BinaryCodec[list[Part]]("frame", list[Part])
+_VERSION_1 = BinaryCodec[list[Part]]("frame", list[Readings | Rows | Mark | Roster])
 
 
 class Case(NamedTuple):
