@@ -28,6 +28,7 @@ _NAB_WINDOW_TICKS = 60
 class Tep:
     false_alarms: int
     incidents: int  # opened during the 18 faults; one for each would be ideal
+    most_pages: int  # of any one fault
     delays: dict[int, int]  # by fault, in rows
     named: dict[int, tuple[str, ...]]  # by each fault's latest page within two rows of its first
 
@@ -54,7 +55,7 @@ def tep(folder: Path, detector: Detector, spike_seed: int | None = None) -> Tep:
     random, share = np.random.default_rng(spike_seed), 0.0 if spike_seed is None else 0.02
     spread = 10 * train.std(axis=0)
     scan = detector(Baseline(sensors, ticks, spiked(train, share, spread, random)), _TEP_GRID, 30 * 480)
-    false_alarms, incidents, delays, named = 0, 0, {}, {}
+    false_alarms, incidents, most_pages, delays, named = 0, 0, 0, {}, {}
     for fault in range(22):
         _, ticks, values = _read(folder / (f"fault{fault:02}.csv" if fault else "normal.csv"), ",", _TEP_GRID)
         episodes = scan(TickBlock(ticks, spiked(values, share, spread, random)))
@@ -63,9 +64,10 @@ def tep(folder: Path, detector: Detector, spike_seed: int | None = None) -> Tep:
         if fault and fault not in _TEP_FAINT:
             incidents += sum(episode.span.start >= start for episode in episodes)
             said = [said for episode in episodes for said in episode.announcements if said[0] >= start]
+            most_pages = max(most_pages, len(said))
             delays[fault] = min(said)[0] - start + 1 if said else _TEP_MISS
             named[fault] = max((page for page in said if page[0] <= min(said)[0] + 2), default=(0, ()))[1]
-    return Tep(false_alarms, incidents, delays, named)
+    return Tep(false_alarms, incidents, most_pages, delays, named)
 
 
 def skab(folder: Path, detector: Detector) -> Skab:

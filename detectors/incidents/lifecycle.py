@@ -22,7 +22,7 @@ import msgspec
 
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import DRIFT, REPORT_EVERY, Report
-from shiftwatch.detectors.model.scheme import DOWN, NOISIER, UP, change_of
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, UP, change_of
 
 UPSET_SENSORS = 3  # an incident with more is an upset of its asset
 MUCH = 1.5  # times as far, as clear or as long: what is within that is the same
@@ -90,6 +90,7 @@ class Member(msgspec.Struct):
     ended_by: str = "recovered"  # or shelved, accepted, false or replaced
     shown: list[int] = []  # its other changes so far
     kind: int | None = None  # of the reports that tell of it, if not its incident's
+    echo: bool = False  # it was off only because a peer was
     times: int = 1  # that it has left normal
     since: int = 0  # the clock at which it last went about as far as `peak` ...
     until: int = 0  # ... and the latest at which it was still there
@@ -243,6 +244,7 @@ def take_change(
         member.told, member.peak = report.size, max(member.peak, abs(report.size))
     if news is News.WORSE:
         member.named, member.onset, incident.changed = report.tick, report.onset, report.tick
+    member.echo &= bool(report.change & AGAINST_PEERS)
     member.w = report.w if news is News.WORSE else max(member.w, report.w)
     _hear(member, report, clock)
 

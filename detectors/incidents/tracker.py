@@ -179,7 +179,9 @@ class AssetTracker:
                 )
                 self._take_change(holding[0], report, News.SAME if news is News.WORSE else news, reason)
             for incident in holding:
-                if incident.members[sensor].condition is OFF:
+                if report.says == BLIND and incident.members[sensor].echo:
+                    self._apply(incident, sensor, News.NORMAL)
+                elif incident.members[sensor].condition is OFF:
                     lifecycle.take_size(incident, incident.members[sensor], report, self.state.clock)
             # If none holds it, the report that found it was lost; unless it has yet to notice an answer.
             last = self.state.leaders.get(sensor)
@@ -296,7 +298,8 @@ class AssetTracker:
         most = max((r.w for r in group.reports if r.sensor not in echoes), default=math.inf)
         for report in sorted(group.reports, key=lambda report: -report.w):
             member = lifecycle.member_of(report, SUSPECTED if report.says == RISING else OFF, clock)
-            member.w = _ECHO_SHARE * min(member.w, most) if report.sensor in echoes else member.w
+            member.echo = report.sensor in echoes
+            member.w = _ECHO_SHARE * min(member.w, most) if member.echo else member.w
             last, holders = (
                 self.state.leaders.pop(report.sensor, None),
                 self._holders.get((report.sensor, report.kind)),

@@ -20,7 +20,7 @@ SHELVED = 4
 ACCEPTED = 5
 RISING = 6  # its W is high, or adds to a sum that is
 TOLERATED = 7  # an operator has labelled its change false
-BLIND = 8  # as HOLDS, but its peers, against which alone it was off, are not there to judge it by
+BLIND = 8  # as HOLDS, but its peers, against which alone it was off, are missing, or not where it showed
 ANSWERS = {SHELVED: "shelved", ACCEPTED: "accepted", TOLERATED: "false"}  # as an alarm gives them
 REPORT_EVERY = 64
 

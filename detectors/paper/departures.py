@@ -143,7 +143,7 @@ def _follow(
             report, unreported[i] = reports[count], 0.0
             report["tick"], report["sensor"], report["kind"], report["says"] = tick, i, SUDDEN, says
             report["change"], report["onset"] = UP if level > 0 else DOWN, since[i]
-            report["w"] = evidence * (1.0 + min(abs(level - befores[i]) / 10.0, 1e3))
+            report["w"] = evidence * (1.0 + min(abs(level - befores[i]) / 5.0, 1e3))
             report["size"] = min(max(level * spread[i], -1e38), 1e38)
             count += 1
     return count

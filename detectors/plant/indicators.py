@@ -19,7 +19,6 @@ class Indicator(NamedTuple):
     statistic: int
     scale: int  # its blocks have SCALE_RATIO ** scale readings
     pooled: bool = False  # its W goes into the shrinkage sums
-    faint: bool = False  # it is tuned, as the paper's CUSUM is, for a small shift among outliers
 
     @property
     def readings(self) -> int:
@@ -29,7 +28,7 @@ class Indicator(NamedTuple):
 INDICATORS = (
     Indicator(LEVEL, MEAN, 0, pooled=True),
     Indicator(STEP, MEAN, 0, pooled=True),
-    Indicator(LEVEL, MEAN, 1, pooled=True, faint=True),
+    Indicator(LEVEL, MEAN, 1, pooled=True),
     Indicator(STEP, MEAN, 1, pooled=True),
     Indicator(SCATTER, ROUGHNESS, 1),
     Indicator(LEVEL, MEAN, 2, pooled=True),
@@ -44,6 +43,6 @@ INDICATORS = (
 )
 # As kernels read it.
 TABLE = np.array(INDICATORS, np.int64)
-ASPECT, STATISTIC, SCALE, POOLED, FAINT = range(5)
+ASPECT, STATISTIC, SCALE, POOLED = range(4)
 QUICK_LEVEL, QUICK_STEP, QUICK_SCATTER = 0, 1, 4  # the first row of each aspect
 LEVEL_ROWS = [row for row, each in enumerate(INDICATORS) if each[:2] == (LEVEL, MEAN)]  # by scale

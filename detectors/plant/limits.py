@@ -14,9 +14,9 @@ from shiftwatch.compiler.portable_math import exp, log
 from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.plant.indicators import (
     ASPECT,
-    FAINT,
     LEVEL,
     MEAN,
+    QUICK_LEVEL,
     SCALE,
     SCALE_RATIO,
     SCATTER,
@@ -27,7 +27,7 @@ from shiftwatch.detectors.plant.indicators import (
 from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tail, Watch
 from shiftwatch.detectors.plant.tuning import Tuning
 
-CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH = range(5)
+CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH, MOST = range(6)
 _FOUR_IN_FIVE = 0.84  # a normal score
 _PROMISED_READINGS = 300
 
@@ -38,11 +38,11 @@ def found_w_of(rarity: Any, tuning: Tuning) -> Any:
 
 
 def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuning: Tuning) -> Array:
-    """[residual, row of INDICATORS, (CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH)], in spreads.
+    """[residual, row of INDICATORS, (CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH, MOST)], in spreads.
 
     Each argument has a row for each residual.
     """
-    limits = np.empty((*tails.shape[:2], 5), np.float32)
+    limits = np.empty((*tails.shape[:2], 6), np.float32)
     tails, shapes, watches = (np.array(each, np.float32) for each in (tails, shapes, watches))
     _derive(
         tails,
@@ -86,10 +86,12 @@ def _derive(
             )
             tail = Tail(t[0], t[1], t[2], t[3], t[4], t[5], t[6])
             limits[CENTRE] = tail.centre if tail.centre == tail.centre else 0.0
+            faint = row == QUICK_LEVEL and tail.memory < tuning.faint_memory and not tail.width
+            limits[MOST] = tuning.faint_step if faint else tuning.most_step * found_w[residual]
             for side, wanted in ((UP, watch.up), (DOWN, watch.down)):
                 limit, width = NO_LIMIT, 1.0
                 if tail.centre == tail.centre and (not shape.against if aspect == SCATTER else wanted > 0):
-                    limit, width = _limit(tail, side, table[row], shape, found_w[residual], tuning)
+                    limit, width = _limit(tail, side, table[row], faint, shape, found_w[residual], tuning)
                     limit = max(limit, _least(tail, side, aspect, shape, asked, doubted, tuning))
                     width = max(width, limit / 10) if limit < NO_LIMIT else 1.0
                 limits[side], limits[side + 2] = min(limit, NO_LIMIT), 1 / width
@@ -110,7 +112,7 @@ def _doubt(tails: Array, table: Array) -> float:
 
 @kernel
 def _limit(
-    tail: Tail, side: int, row: Array, shape: Shape, found_w: float, tuning: Tuning
+    tail: Tail, side: int, row: Array, faint: bool, shape: Shape, found_w: float, tuning: Tuning
 ) -> tuple[float, float]:
     """The value from which W rises, and how much further a block gives the most."""
     far, other = (tail.up, tail.down) if side == UP else (tail.down, tail.up)
@@ -125,15 +127,16 @@ def _limit(
     power = log(max(far / tail.usual, 1e-3)) / log(max(seen, 2.0))
     power = min(max(power, tuning.lightest if seen >= 2 else 1.0), tuning.heaviest)
     far = max(far, 0.9 * tail.usual * exp(power * log(min(seen, 3.0))))
+    unseen = max(power, min(1 + tuning.heavier * (power - 1), 2.0))
     student = 1 + tuning.student * wanted * wanted / (4 * tail.swings + 1)
     beyond = tuning.scatter_tail if row[ASPECT] == SCATTER else 1.0
 
     def value_at(score: float) -> float:
-        value = far * exp(power * log(score / seen)) * student
+        value = far * exp((unseen if score > seen else power) * log(score / seen)) * student
         return min(value, far + beyond * (value - far))
 
-    slope = tuning.faint_slope if row[FAINT] else tuning.slope
-    most = tuning.faint_step if row[FAINT] else tuning.most_step * found_w
+    slope = tuning.faint_slope if faint else tuning.slope
+    most = tuning.faint_step if faint else tuning.most_step * found_w
     # The likelihood ratio's own limit, until the memory is so long that only the furthest score matters.
     score = tail.memory * slope / 2
     if 2 * score < wanted:
@@ -141,7 +144,7 @@ def _limit(
     else:
         score = wanted - wanted * wanted / (4 * score)
         limit = value_at(score)
-    heavy = (1.0 if row[FAINT] else tuning.heavy_width) * (value_at(math.sqrt(2 * most)) - limit)
+    heavy = (1.0 if faint else tuning.heavy_width) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
     if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
         huge = max(tuning.huge * shape.span, 1.2 * far)
@@ -175,7 +178,7 @@ def smallest_shifts(tails: Array, limits: Array, found_w: Array, tuning: Tuning)
     rows = np.flatnonzero(TABLE[: tails.shape[1], STATISTIC] == MEAN)
     table, tail = TABLE[rows], Tail._make(np.moveaxis(tails[:, rows].astype(np.float64), 2, 0))
     steps, readings = table[:, ASPECT] == STEP, SCALE_RATIO ** table[:, SCALE]
-    most = np.where(table[:, FAINT], tuning.faint_step, tuning.most_step * found_w[:, None])
+    most = limits[:, rows, MOST]
     # A step fades as its level follows it, so it has fewer blocks, and less of its size in each.
     blocks = np.where(steps, 1.5, 3.0) * found_w[:, None] / most
     left = np.where(steps, 1 - np.where(readings > 1, tuning.block_rate, tuning.recent_rate), 1.0) ** (

@@ -31,6 +31,7 @@ class Tuning(NamedTuple):
     rate_margin: float = 1.0  # the same once more, for an indicator whose blocks follow each other
     lightest: float = 0.7  # the power of a tail, where a normal law's is 1 ...
     heaviest: float = 1.5
+    heavier: float = 1.6  # times as much beyond 1 is taken for where the baseline never went
     scatter_tail: float = 0.8  # of that extrapolation is taken for a scatter, which is a log already
     other_side: float = 1.5  # a side that went less far than the other may go so much further
     student: float = 0.8  # times Student's allowance for a tail that rests on few swings
@@ -48,8 +49,9 @@ class Tuning(NamedTuple):
     linear: float = 1.6486  # the slope of the paper's Y for α = 0.5, with its extremes scaled to ±1
     slope: float = 2.0  # of W in a normal score: each CUSUM is tuned to a shift of so many ...
     most_step: float = 0.51  # ... and one block gives at most this share of `found_w`
-    faint_slope: float = 1.4  # the same for the faint indicator ...
-    faint_step: float = 3.0  # ... with its most as a W
+    faint_memory: float = 1.6  # with less, single readings get the paper's own CUSUM for a faint shift ...
+    faint_slope: float = 0.75  # ... which has this slope ...
+    faint_step: float = 2.0  # ... and this most, as a W
     heavy_width: float = 1.8  # times how far a heavy tail goes by chance, for a block to give the most
     handicap: float = 2.0  # of the W of a quick indicator, which one wild reading gives, is not pooled
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting

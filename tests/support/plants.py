@@ -45,8 +45,8 @@ class Run:
         return [
             Event(
                 alarm.event,
-                self._row(alarm.time),
-                self._row(alarm.onset),
+                self.row_of(alarm.time),
+                self.row_of(alarm.onset),
                 alarm.sensors,
                 alarm.kind == "drift",
             )
@@ -61,7 +61,7 @@ class Run:
     def treatment(self, sensor):
         return self.model.treatments[self.model.index[sensor]]
 
-    def _row(self, time):
+    def row_of(self, time):
         return int(np.searchsorted(self.ticks, self.model.grid.tick_of(parse_time(time))))
 
 

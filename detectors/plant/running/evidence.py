@@ -9,7 +9,6 @@ from shiftwatch.detectors.arrays import Array
 from shiftwatch.detectors.model.scheme import DOWN, GRADUAL, NOISIER, QUIETER, UP
 from shiftwatch.detectors.plant.indicators import (
     ASPECT,
-    FAINT,
     LEVEL,
     POOLED,
     QUICK_LEVEL,
@@ -41,11 +40,11 @@ def increment(tuning: Tuning, u: float) -> float:
 @part
 @single
 def _weigh(
-    tick: int, tuning: Tuning, x: float, up: float, down: float, known: bool, found_w: float, most: float,
+    tick: int, tuning: Tuning, x: float, up: float, down: float, known: bool, found_w: float,
     limits: Tile, cusum: Tile, i: int,
 ) -> float:  # fmt: skip
     """W ← max(W + Y, 0) on each side, with so much added to the limits. 1 if W has become enough, or 0."""
-    w, x, most = cusum.w[i], x - limits.centre[i], min(most, tuning.most_step * found_w)
+    w, x, most = cusum.w[i], x - limits.centre[i], limits.most[i]
     rise = max(w, 0.0) + most * increment(tuning, (x - limits.up[i] - up) * limits.up_per_width[i])
     fall = max(-w, 0.0) + most * increment(tuning, (-x - limits.down[i] - down) * limits.down_per_width[i])
     new = (max(rise, 0.0) if rise >= fall else -max(fall, 0.0)) if known else w
@@ -68,14 +67,14 @@ def _take_reading(
         known, rounding = closed.count[i] > 0.0, 2.0 * score.rounding[i]
         up, down = slack.up[i] + rounding, slack.down[i] + rounding
         score.urgent[i] += _weigh(
-            tick, tuning, track.clean[i], up, down, known, shape.found_w[i], _ANY, limits, cusum, i
+            tick, tuning, track.clean[i], up, down, known, shape.found_w[i], limits, cusum, i
         )
 
 
 @tile_step
 @single
 def _weigh_block(
-    tick: int, tuning: Tuning, statistic: int, most: Any, up_rounding: Any, down_rounding: Any,
+    tick: int, tuning: Tuning, statistic: int, up_rounding: Any, down_rounding: Any,
     shape: Tile, score: Tile, closed: Tile, slack: Tile, limits: Tile, cusum: Tile,
 ) -> None:  # fmt: skip
     for i in range(LANES):
@@ -85,7 +84,7 @@ def _weigh_block(
             score.rounding[i],
         )
         up, down = slack.up[i] + up_rounding * rounding, slack.down[i] + down_rounding * rounding
-        score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], most, limits, cusum, i)
+        score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
 
 
 @tile_step
@@ -101,7 +100,7 @@ def _weigh_step(
         x = scores.step_of(rate, clean if quick else mean, closed, reference, i)
         both = doubt + 2.0 * score.rounding[i]
         up, down = slack.up[i] + both, slack.down[i] + both
-        score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], _ANY, limits, cusum, i)
+        score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
         reference.start[i] = level if w * cusum.w[i] <= 0.0 else start
         reference.doubt[i] = ((1.0 - rate) * doubt if doubt > 1e-6 else 0.0) if known else doubt
 
@@ -190,9 +189,8 @@ def weigh_tile(
                 )
             else:
                 up, down = (0.0, _ANY) if aspect == SCATTER else (2.0, 2.0)  # rounding can hide all noise
-                most = tuning.faint_step if table[row, FAINT] else np.float32(_ANY)
                 _weigh_block(
-                    began, tuning, table[row, STATISTIC], most, np.float32(up), np.float32(down),
+                    began, tuning, table[row, STATISTIC], np.float32(up), np.float32(down),
                     shape, score, closed, slack, own, cusum,
                 )  # fmt: skip
     if ended > 1:
@@ -204,7 +202,7 @@ def _pool_all(tuning: Tuning, table: Array, shape: Tile, limits: Array, cusums: 
     """Of the slow indicators. The loop adds the two quickest at each tick."""
     for row in range(QUICK_STEP + 1, len(table)):
         if table[row, POOLED]:
-            handicap = np.float32(tuning.handicap * (table[row, SCALE] == 1 and not table[row, FAINT]))
+            handicap = np.float32(tuning.handicap * (table[row, SCALE] == 1))
             _pool(
                 tuning,
                 row == QUICK_STEP + 1,

@@ -81,6 +81,8 @@ def take_finding(
         row = wiring.first_row[scale]
         start = (state.references[tile, scale].start[i] - wiring.limits[tile, row].centre[i]) * spread
     new = state.cusums[tile, row].value[i] * spread
+    if aspect != STEP and not scale and took * tuning.recent_rate > 1:
+        new = state.references[tile, 0].level[i] * spread  # one reading would be mostly noise
     step, normal = new - start, band(wiring, slot, row, new - start) * spread
     if aspect != STEP:
         base, age = (
@@ -94,14 +96,12 @@ def take_finding(
             drift.change = UP if new > base else DOWN
             return DRIFT, _depart(drift, slot, row, base, new - base, expected), step
     elif shift.state != HOME:
-        # What one quick move of its peers began, the next may end.
-        echo = shape.against[i] > 0 and shift.took <= 4 and shift.blocks < 4 * tuning.arriving
         # The plant may have wandered meanwhile, so a step that undoes all earlier ones is a return too.
         undone = abs(shift.steps + step) < min(abs(shift.steps) * tuning.near, normal)
         if leads and (undone or abs(new - shift.home) < min(abs(shift.amount) * tuning.near, normal)):
             return (
                 SHIFT,
-                move(shift, RETURNED) if echo or may_show(tuning, shift, expected, 2.5) else NOTHING,
+                move(shift, RETURNED) if may_show(tuning, shift, expected, 2.5) else NOTHING,
                 step,
             )
         if (
@@ -161,7 +161,7 @@ def _adds_nothing(ways: Array, slot: int, step: float, wiring: Wiring) -> bool:
 
 @part
 def _is_against(slot: int, wiring: Wiring) -> bool:
-    return wiring.shapes[slot // LANES].against[slot % LANES] > 0
+    return bool(wiring.shapes[slot // LANES].against[slot % LANES] > 0)
 
 
 @part

@@ -44,8 +44,9 @@ SLACK = _tile("f4", "up", "down")  # what departures and answers add to the limi
 SCORE = _tile("f4", "residual", "rounding", "urgent", flags="i4", closed="i4")
 BLOCK = _tile("f4", "count", "mean", "roughness", "lowest", "highest")  # sums, until it is closed
 
-# Of one indicator of residuals. Each side adds Y((value − limit) × per_width) to W, whose sign is its side.
-LIMITS = _tile("f4", "centre", "up", "down", "up_per_width", "down_per_width")
+# Of one indicator of residuals. Each side adds most × Y((value − limit) × per_width) to W, which is
+# negative for the lower side.
+LIMITS = _tile("f4", "centre", "up", "down", "up_per_width", "down_per_width", "most")
 CUSUM = _tile("f4", "w", "value", onset="u4")
 # Of a step: the level of earlier blocks, what that was at the onset, and how far it may have moved unseen.
 REFERENCE = _tile("f4", "level", "start", "doubt")

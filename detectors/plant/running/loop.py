@@ -8,6 +8,7 @@ from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, UP, Evidence
 from shiftwatch.detectors.plant.indicators import QUICK_LEVEL, QUICK_STEP
 from shiftwatch.detectors.plant.running import evidence, residuals, scores, verdicts
+from shiftwatch.detectors.plant.running.departures import furthest
 from shiftwatch.detectors.plant.running.layout import LANES, RESTART, STUCK_NOW, Scratch, State, Tile, Wiring
 from shiftwatch.detectors.plant.tables import NO_LIMIT
 from shiftwatch.detectors.plant.tuning import Tuning
@@ -31,12 +32,13 @@ def _offer(
     lane: int,
 ) -> None:
     """Of a sensor's pooled indicators, the one with the most evidence describes it."""
-    by_level, by_step, slow = level.w[i], step.w[i], track.w[i]
+    handicap, found_w, slow = tuning.handicap / shape.memory[i], shape.found_w[i], track.w[i]
+    by_level = evidence.pooled(level.w[i], handicap if limits.most[i] > tuning.faint_step else 0.0, found_w)
+    by_step = evidence.pooled(step.w[i], handicap, found_w)
     steps = abs(by_step) > abs(by_level)
     quick, size = (by_step, step.value[i]) if steps else (by_level, level.value[i])
     onset, change = (step.onset[i] if steps else level.onset[i]), _UP if quick >= 0.0 else _DOWN
     change += 0.0 if steps else evidence.gradual(tuning, track, limits, i)
-    quick = evidence.pooled(quick, tuning.handicap / shape.memory[i], shape.found_w[i])
     sooner = abs(quick) > slow
     w, onset = (abs(quick), onset) if sooner else (slow, track.onset[i])
     change, size = (change, size) if sooner else (track.change[i], track.amount[i])
@@ -96,7 +98,7 @@ def _put(
 
 
 @part
-def _show_bands(offsets: Floats, wiring: Wiring, state: State, scratch: Scratch, out: Floats) -> None:
+def _show_bands(tuning: Tuning, offsets: Floats, wiring: Wiring, state: State, scratch: Scratch, out: Floats) -> None:
     """`out` is [value, expected, low, high; sensor], at the latest tick. The narrowest band is shown."""
     for sensor in range(out.shape[1]):
         offset = offsets[0, sensor] if offsets.shape[1] else 0.0
@@ -111,6 +113,9 @@ def _show_bands(offsets: Floats, wiring: Wiring, state: State, scratch: Scratch,
                 middle = scratch.expected[slot] + offset + (level if row == QUICK_STEP else 0.0)
                 up = (limits.up[i] + _SHOWN_WIDTHS / limits.up_per_width[i]) * spread
                 down = (limits.down[i] + _SHOWN_WIDTHS / limits.down_per_width[i]) * spread
+                if limits.most[i] <= tuning.faint_step:  # it adds up readings that are normal one by one
+                    up = max(up, furthest(wiring, slot, row, 1.0) * spread)
+                    down = max(down, furthest(wiring, slot, row, -1.0) * spread)
                 narrower = not (up + down) * (1 + row) >= out[3, sensor] - out[2, sensor]
                 if middle == middle and min(up, down) < spread * NO_LIMIT / 2 and narrower:
                     out[1, sensor], out[2, sensor], out[3, sensor] = middle, middle - down, middle + up
@@ -142,7 +147,7 @@ def advance(
         for tile in range(len(scored)):
             evidence.weigh_tile(tick, ended, tile, tuning, wiring, state, scored[tile], scratch.closed[0])
         if len(bands):
-            _show_bands(offsets, wiring, state, scratch, bands[t])
+            _show_bands(tuning, offsets, wiring, state, scratch, bands[t])
         w, change, onset, size = out.w[t], out.change[t], out.onset[t], out.size[t]
         for tile in range(len(second_tile)):
             first = tile * LANES

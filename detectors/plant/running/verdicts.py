@@ -151,6 +151,8 @@ def _strongest_finding(slots: Array, wiring: Wiring, state: State, scores: Array
                 )
                 if aspect == STEP:
                     far = min(far, max(shape.span[i], 8 * shape.noise[i]) / 1.5)
+                elif row == indicators.QUICK_LEVEL:
+                    far = max(far, departures.furthest(wiring, slot, row, cusum.w[i]))
                 rank = max(rank, min(abs(cusum.value[i]) / far, 1e3) * (0.5 if shape.against[i] else 1.0))
     return best_slot, best_row, rank
 
@@ -162,8 +164,10 @@ def _start_again(slots: Array, moved: int, step: float, settles: bool, wiring: W
         tile, i = slot // LANES, slot % LANES
         track = state.tracks[tile]
         track.w[i] = 0.0
-        for cusum in state.cusums[tile]:
-            cusum.w[i] = 0.0
+        for row, cusum in enumerate(state.cusums[tile]):
+            # A scatter that has grown passes for shifts until it is found, so they leave its evidence.
+            grown = wiring.indicators[row, ASPECT] == indicators.SCATTER and cusum.w[i] > 0
+            cusum.w[i] *= grown and cusum.w[i] < wiring.shapes[tile].found_w[i]
         for block in state.blocks[tile] if settles else state.blocks[tile, :0]:
             block.count[i] = block.mean[i] = block.roughness[i] = 0.0
         if settles:
@@ -249,13 +253,15 @@ def _report(
         unjudged = judged != judged and wiring.shapes[slot // LANES].against[slot % LANES] > 0
         departure.blind = departure.blind + 1 if unjudged else 0.0
     counted.unreported += 1
+    blind = max(departure.blind, departure.hidden) >= _BLIND_AFTER
+    counted.unreported = REPORT_EVERY if departure.hidden == _BLIND_AFTER else counted.unreported
     # A young change's size is still settling, so it is told more often.
     if says == NOTHING and counted.unreported < min(REPORT_EVERY, 4 + (tick - departure.found) // 2):
         return 0
     counted.unreported = 0
     size = 0.0 if says == NORMAL or way == STUCK else departure.rough if way == SCATTER else departure.amount
     row.tick, row.sensor, row.kind = tick, sensor, kind
-    row.says = says if says not in (NOTHING, HOLDS) else BLIND if departure.blind >= _BLIND_AFTER else HOLDS
+    row.says = says if says not in (NOTHING, HOLDS) else BLIND if blind else HOLDS
     row.change, row.onset, row["size"] = departure.change, departure.onset, clip(size, -1e38, 1e38)
     row.w = found_w * (1.0 + departure.rank)
     return 1

@@ -52,7 +52,7 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
     derived = limits_of(tails, tables.shapes[mine], watches, tables.spread[mine], tuning)
     limits, place = tiled(layout.LIMITS, count, len(table)), (slots // LANES, slice(None), slots % LANES)
     limits["up"] = limits["down"] = NO_LIMIT
-    limits["up_per_width"] = limits["down_per_width"] = 1
+    limits["up_per_width"] = limits["down_per_width"] = limits["most"] = 1
     for field, name in enumerate(layout.LIMITS.names or ()):
         limits[name][place] = derived[:, :, field]
     shapes = tiles_of(layout.SHAPE, by_slot(tables.shapes[mine], Shape()))

@@ -185,3 +185,13 @@ def test_partitions_that_cut_through_assets_and_restarts_change_no_alarm(scheme,
         alarms += judge(model, incidents, add_up(model, incidents, said, held))
         stored = msgspec.msgpack.encode(incidents.state)
     assert alarms == plant.alarms()
+
+
+def test_machines_of_another_team_that_fail_just_after_a_wide_trip_page_that_team(plant):
+    plant.add("line1", 30, 100)
+    for machine, later in enumerate((5, 13, 21)):
+        plant.add(f"line2.m{machine}", 30, 100 + later)
+    pages = plant.pages()
+    for line in "12":
+        own = [page for page in pages if any(s.name.startswith(f"line{line}") for s in page.sensors)]
+        assert 1 <= len(own) <= 3 and {page.labels["team"] for page in own} == {f"team{line}"}

@@ -116,7 +116,7 @@ def test_tennessee_eastman(spike_seed, delay):
     result = public.tep(shared("data/tep"), rivals.plant, spike_seed)
     assert result.false_alarms <= 1 and result.found == 18 and result.delay <= delay
     if spike_seed is None:
-        assert result.incidents <= 30
+        assert result.most_pages <= 8
         assert "XMV_10" in result.named[4][:3] and {"XMEAS_1", "XMV_3"} <= set(result.named[6][:3])
         assert all({"XMV_10", "XMEAS_9"} & set(result.named[fault][:3]) for fault in (11, 14))
 
@@ -124,3 +124,31 @@ def test_tennessee_eastman(spike_seed, delay):
 def test_skab():
     result = public.skab(shared("data/skab"), rivals.plant)
     assert result.f1 >= 0.78 and result.flagged_normal <= 0.22
+
+
+def test_thirty_times_the_budget_finds_clearly_more():
+    def found(interval):
+        run = Run(noise(23_000, 10, 0.95), interval=interval)
+        for start in range(100, 20_000, 400):
+            run.live[f"s{start // 400 % 10}"][start : start + 100] += 2.5
+        return len({event.row // 400 for event in run.events() if event.kind == "opened"})
+
+    assert found(1e6 / 30) >= 1.3 * found(1e6) > 0
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.8, 0.98])
+def test_a_step_of_the_promised_size_is_found_four_times_in_five(memory):
+    run, found = Run(noise(5_600, 1, memory), 5_000), 0
+    size, ticks = run.model.profile.smallest_shift[0], run.model.profile.found_in_ticks[0]
+    for seed in range(100):
+        run.live["s0"][:] = noise(600, 1, memory, 1 + seed)["s0"] + (-1) ** seed * size * (np.arange(600) >= 200)
+        found += any(200 <= event.row <= 200 + 2 * ticks for event in run.events())
+    assert found >= 80
+
+
+def test_more_history_makes_no_sensor_deafer_though_it_has_bad_days():
+    columns = noise(40_000, 4, 0.9)
+    for start in range(9_000, 40_000, 12_000):
+        columns["s1"][start : start + 150] += 15
+    short, long = (Run(columns, rows, tick_s=600).model.profile.smallest_shift for rows in (4_000, 40_000))
+    assert (long <= 1.1 * short).all()
