@@ -86,7 +86,9 @@ def _tails(old: dict[str, Floats], sets: Array, rarity: float) -> Array:
         ),
         (STEP, 0): (old["jump"], old["jump"], 1 / old["jump_per_width"]),
         (LEVEL, 1): np.where(
-            follows, (far, far, far / 4), (old["shift_up"], old["shift_down"], TUNING.most_step * rarity / per_block)
+            follows,
+            (far, far, far / 4),
+            (old["shift_up"], old["shift_down"], TUNING.most_step * rarity / per_block),
         ),
         (STEP, 1): (*[np.where(follows, shift, NO_LIMIT)] * 2, TUNING.most_step * rarity / per_block),
         (SCATTER, 1): (noise + 1, NO_LIMIT, 4.0),

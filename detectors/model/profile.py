@@ -32,6 +32,10 @@ class Profile:
         band = np.where(self.high > self.low, self.high - self.low, np.inf)
         return band < (0 if self.smallest_shift is None else self.smallest_shift)
 
+    def coarse_names(self, sensors: Sequence[str]) -> tuple[str, ...]:
+        """The first few of those."""
+        return tuple(sensors[place] for place in np.flatnonzero(self.too_coarse)[:5].tolist())
+
     @classmethod
     def of(cls, baseline: Baseline) -> "Profile":
         count = len(baseline.sensors)
@@ -51,9 +55,11 @@ class Profile:
         return cls(low, high, np.maximum(_SILENT_AFTER_GAPS * longest_gap, _SILENT_AFTER_TICKS))
 
 
-def coarse_in_words(names: Sequence[str]) -> str:
+def coarse_in_words(names: Sequence[str], count: int) -> str:
+    """`names` are the first few of so many."""
+    more = f" and {count - len(names):,} more" * (count > len(names))
     return (
-        f"Only a step of more than their whole normal range would be found in {listed(names, 5)}. "
+        f"Only a step of more than their whole normal range would be found in {listed(names)}{more}. "
         "Learn from a longer baseline, leave its faults out, or name in the plant file what they follow."
     )
 

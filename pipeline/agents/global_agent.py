@@ -211,6 +211,8 @@ class GlobalAgent:
             sensors=len(core.model.sensors),
             outcomes=self._outcomes,
             dates=core.model.dates,
+            coarse_sensors=int(core.model.profile.too_coarse.sum()),
+            coarse_names=core.model.profile.coarse_names(core.model.sensors),
         )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from shiftwatch.detectors.model.profile import coarse_in_words
 from shiftwatch.detectors.times import format_duration, format_time
 from shiftwatch.pipeline.cores import findings
 from shiftwatch.pipeline.cores.findings import BLINDING, named
@@ -187,6 +188,7 @@ def assess(
         learning=learning,
         advice=(
             *sorted({text for beat in beats for text in beat.warnings})[:20],
+            *[coarse_in_words(top.coarse_names, top.coarse_sensors)] * bool(top.coarse_sensors),
             *_advice(topics, plan, Counter({**counts, "unknown_sensor": counts["unknown_sensor"] * to_fit})),
         ),
         sensors=top.sensors,

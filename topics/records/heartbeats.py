@@ -151,6 +151,8 @@ class GlobalProgress(_Beat, frozen=True, kw_only=True, tag="global"):
     sensors: int = 0  # of the model
     outcomes: Outcomes = msgspec.field(default_factory=Outcomes)
     dates: Dates | None = None  # of the model
+    coarse_sensors: int = 0  # in which only a step beyond their normal range would be found ...
+    coarse_names: tuple[str, ...] = ()  # ... and the first few
 
     key: ClassVar[str] = "global"
 

@@ -149,8 +149,8 @@ def _drifts(residual: Residual) -> bool:
 
 
 def _too_coarse(baseline: Baseline, profile: Profile) -> list[str]:
-    names = [baseline.sensors[sensor] for sensor in np.flatnonzero(profile.too_coarse).tolist()]
-    return [coarse_in_words(names)] if names else []
+    names = profile.coarse_names(baseline.sensors)
+    return [coarse_in_words(names, int(profile.too_coarse.sum()))] if names else []
 
 
 def _trust(

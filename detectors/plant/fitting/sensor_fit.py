@@ -312,9 +312,9 @@ def _sees_more(against: Residual, alone: Residual, watch: Watch) -> bool:
     limits = limits_of(
         tails, np.array([each.shape for each in pair]), np.array([watch] * 2), spreads, tuning.TUNING
     )
-    before, after = (limits[:, rows, UP : DOWN + 1] + 0.25 / limits[:, rows, UP_PER_WIDTH : UP_PER_WIDTH + 2]).sum(
-        axis=2
-    ) * spreads[:, None]
+    before, after = (
+        limits[:, rows, UP : DOWN + 1] + 0.25 / limits[:, rows, UP_PER_WIDTH : UP_PER_WIDTH + 2]
+    ).sum(axis=2) * spreads[:, None]
     return bool((after < _PEER_GAIN * before).any())
 
 

@@ -98,7 +98,9 @@ def _put(
 
 
 @part
-def _show_bands(tuning: Tuning, offsets: Floats, wiring: Wiring, state: State, scratch: Scratch, out: Floats) -> None:
+def _show_bands(
+    tuning: Tuning, offsets: Floats, wiring: Wiring, state: State, scratch: Scratch, out: Floats
+) -> None:
     """`out` is [value, expected, low, high; sensor], at the latest tick. The narrowest band is shown."""
     for sensor in range(out.shape[1]):
         offset = offsets[0, sensor] if offsets.shape[1] else 0.0

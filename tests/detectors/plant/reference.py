@@ -288,13 +288,17 @@ class Detector:
             return False
 
         likelihood = size / (cusum.tail.usual**2 * cusum.tail.memory)
-        slowest, fastest = (found_w * readings / (n * halfway) for n in (T.longest_return, T.haste * away.took))
+        slowest, fastest = (
+            found_w * readings / (n * halfway) for n in (T.longest_return, T.haste * away.took)
+        )
         slope, most = max(min(likelihood, fastest), slowest), T.most_step * found_w
         furthest = max(off, latest, -off - cusum.band(-side))
         evidence = away.returning + clip(slope * (halfway - furthest), -most, most)
         away.returning, away.blocks = max(evidence, 0), away.blocks + 1
         if evidence < T.near * found_w:
-            away.size += max(1 / away.blocks, min(T.size_rate * readings, T.block_rate)) * (side * off - away.size)
+            away.size += max(1 / away.blocks, min(T.size_rate * readings, T.block_rate)) * (
+                side * off - away.size
+            )
         if away.blocks * readings < T.arriving and side * away.size > side * away.peak:
             away.peak = away.size
         return evidence >= found_w

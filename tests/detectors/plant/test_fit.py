@@ -141,7 +141,9 @@ def test_a_step_of_the_promised_size_is_found_four_times_in_five(memory):
     run, found = Run(noise(5_600, 1, memory), 5_000), 0
     size, ticks = run.model.profile.smallest_shift[0], run.model.profile.found_in_ticks[0]
     for seed in range(100):
-        run.live["s0"][:] = noise(600, 1, memory, 1 + seed)["s0"] + (-1) ** seed * size * (np.arange(600) >= 200)
+        run.live["s0"][:] = noise(600, 1, memory, 1 + seed)["s0"] + (-1) ** seed * size * (
+            np.arange(600) >= 200
+        )
         found += any(200 <= event.row <= 200 + 2 * ticks for event in run.events())
     assert found >= 80
 

@@ -49,7 +49,12 @@ def test_an_incident_stays_open_through_other_models_until_the_repair(memory, ev
     run = Run(spaced, 1_000 * every, 1e8)
     run.live["s1"][30 * every : 250 * every] += 30
     other, monitor, alarms = refitted(run, slice(300 * every, None)), Monitor(run.model), []
-    for start, stop, following in ((0, 60, other), (60, 120, run.model), (120, 200, other), (200, 400, other)):
+    for start, stop, following in (
+        (0, 60, other),
+        (60, 120, run.model),
+        (120, 200, other),
+        (200, 400, other),
+    ):
         rows = slice(start * every, stop * every)
         alarms += monitor.advance(TickBlock(run.ticks[rows], run.values[rows]))[1]
         assert len(monitor.tracker.incidents) == (stop < 250)

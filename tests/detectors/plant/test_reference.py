@@ -24,7 +24,9 @@ def troubled(seed):
     """One sensor with random steps, ramps, spikes and changes of scatter, which overlap."""
     random = np.random.default_rng(seed)
     column = noise(3_000 + ROWS, 1, (0, 0.7, 0.99)[seed % 3], seed)["s0"]
-    run = Run({"s0": column + 20 * (seed % 4 == 3) * np.sin(np.arange(len(column)) * 2 * np.pi / 144)}, tick_s=600)
+    run = Run(
+        {"s0": column + 20 * (seed % 4 == 3) * np.sin(np.arange(len(column)) * 2 * np.pi / 144)}, tick_s=600
+    )
     live, scatter = run.live["s0"], column[3_000:] - 50
     for _ in range(6):
         start, size = random.integers(ROWS - 100), random.choice([-1, 1]) * np.exp(random.uniform(0, 3.5))

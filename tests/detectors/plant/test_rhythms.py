@@ -39,7 +39,12 @@ def test_a_compressor_that_changes_its_rhythm(seed, on, off):
 def test_a_daily_job_that_no_longer_comes(seed):
     rows = np.arange(45 * DAY)
     flush = (rows % DAY // 3 == 12) & (rows < 35 * DAY)
-    found(Run({"flow": 5 + 30 * flush + scatter(len(rows), seed)}, 30 * DAY, 30 * DAY, 600), 5 * DAY, 300, "flow")
+    found(
+        Run({"flow": 5 + 30 * flush + scatter(len(rows), seed)}, 30 * DAY, 30 * DAY, 600),
+        5 * DAY,
+        300,
+        "flow",
+    )
 
 
 @each_seed
@@ -85,7 +90,12 @@ def test_a_tank_that_drains_three_times_as_fast(seed):
 def test_a_tank_that_runs_cool_between_weekly_heatings(seed):
     rows = np.arange(70 * DAY)
     usual = 55 - 5 * (rows >= 46 * DAY)
-    run = Run({"tank": np.where(rows % (7 * DAY) < 18, 70, usual) + 0.4 * scatter(len(rows), seed)}, 42 * DAY, 30 * DAY, 600)
+    run = Run(
+        {"tank": np.where(rows % (7 * DAY) < 18, 70, usual) + 0.4 * scatter(len(rows), seed)},
+        42 * DAY,
+        30 * DAY,
+        600,
+    )
     assert found(run, 4 * DAY, 72, "tank").change == "down"
 
 
@@ -113,8 +123,13 @@ def test_power_that_leaves_its_curve_in_the_wind(seed):
 
 @each_seed
 def test_of_sister_machines_the_one_that_stops_is_blamed(seed):
-    sun = np.maximum(np.sin(np.arange(40 * DAY) * 2 * np.pi / DAY), 0) * np.exp(0.4 * scatter(40 * DAY, seed, 0.97))
-    columns = {f"inverter{n}.power": (90 + 5 * n) * sun + 0.5 * scatter(40 * DAY, 10 * seed + n + 1) for n in range(6)}
+    sun = np.maximum(np.sin(np.arange(40 * DAY) * 2 * np.pi / DAY), 0) * np.exp(
+        0.4 * scatter(40 * DAY, seed, 0.97)
+    )
+    columns = {
+        f"inverter{n}.power": (90 + 5 * n) * sun + 0.5 * scatter(40 * DAY, 10 * seed + n + 1)
+        for n in range(6)
+    }
     run = Run(columns, 30 * DAY, 30 * DAY, 600)
     run.live["inverter2.power"][2 * DAY :] = 0.5 * scatter(8 * DAY, 99)
     assert found(run, 2 * DAY, 36, "inverter2.power").change == "down"

@@ -15,14 +15,14 @@ NOW_MS = START * 1_000
 HOUR, DAY = 3_600, 86_400
 
 
-def status_of(*beats, partitions=1, last_tick=START, skipped=(), cover=(12, 0), kafka_trouble=""):
+def status_of(*beats, partitions=1, last_tick=START, skipped=(), cover=(12, 0), kafka_trouble="", **top):
     """The global agent runs, and so does the local agent of partition 0."""
     epochs = (Epoch(0, NEVER, "m"),)
     plan = Plan(id="p", partitions=partitions, grid=GRID, timing=Timing(), epochs=epochs, models={})
     fresh = {"worker": "w", "written_ms": NOW_MS, "offset": 0}
     idle = {"ticks_done": 0, "open_readings": 0, "waiting_for": "", "checkpoint_ms": 0, "counts": {}}
     beats += (
-        GlobalProgress(last_tick=last_tick, skipped=skipped, sensors=12, **fresh),
+        GlobalProgress(last_tick=last_tick, skipped=skipped, sensors=12, **fresh, **top),
         PartitionProgress(
             partition=0, closed=last_tick + 1, watched=cover[0], unjudged=cover[1], **fresh, **idle
         ),
@@ -114,3 +114,9 @@ def test_ticks_closed_past_every_source_are_not_healthy_even_after_forget():
 
 def test_a_thousand_orphans_fit_in_a_line():
     assert "partitions 1, 2, 3, 4, 5, 6, 7, 8 and 991 more," in status_of(partitions=1_000).summary
+
+
+def test_sensors_in_which_little_can_be_found_are_named_with_the_cure():
+    (advice,) = status_of(source(START), coarse_sensors=7, coarse_names=("a", "b")).advice
+    assert "a, b and 5 more" in advice and "longer baseline" in advice
+    assert status_of(source(START)).advice == ()
