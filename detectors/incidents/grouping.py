@@ -89,12 +89,10 @@ class Grouping:
         return named and not incident.wide and group.asset not in self._counts[incident.id]
 
     def is_part_of_the_page(self, incident: Incident, group: Group) -> bool:
-        """Whether the group is faint, and began with what has paged."""
+        """Whether the group began with what has paged, and is faint or one of many."""
         faint = not is_clear(max(report.w for report in group.reports), self._policy)
-        return (
-            faint
-            and min(report.onset for report in group.reports) <= incident.onset + self._policy.join_ticks
-        )
+        later = min(report.onset for report in group.reports) - incident.onset
+        return later <= self._policy.join_ticks if faint else incident.wide and later <= AT_ONCE_TICKS
 
     def echoes_of(self, incident: Incident, sensor: int) -> list[int]:
         """The members that are off only against peers, of which this is one."""

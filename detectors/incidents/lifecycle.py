@@ -159,10 +159,10 @@ def is_clear(w: float, policy: AssetPolicy) -> bool:
 def comes_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
     """Whether going as far again now is the same trouble: soon after, or at the same hour of the next day."""
     lull = max(policy.patience_ticks, _PART_OF_A_CYCLE * (member.until - member.since))
-    return (
-        clock <= member.until + lull
-        or abs(clock - member.since - policy.day_ticks) < _SAME_HOUR * policy.day_ticks
-    )
+    late = _SAME_HOUR * policy.day_ticks
+    # One that has not been normal since may only have been out of sight, as by night.
+    lull = max(lull, int(policy.day_ticks + late) * (member.condition is OFF))
+    return clock <= member.until + lull or abs(clock - member.since - policy.day_ticks) < late
 
 
 def may_come_back(member: Member, clock: int, policy: AssetPolicy) -> bool:

@@ -158,6 +158,8 @@ def _least(
 ) -> float:
     """The limit under which a change is no fault, or cannot be trusted."""
     least = max(shape.resolution, asked)
+    if aspect == SCATTER and shape.switches:
+        return shape.resolution * (1.0 if side == UP else 0.6)
     if aspect == SCATTER and side == UP:
         return max(tuning.least_scatter, log(max(0.75 * least / shape.stride, 1e-9)) - tail.centre)
     if aspect == SCATTER:

@@ -16,12 +16,13 @@ from shiftwatch.detectors.times import SECOND_US, format_duration
 
 DAY_US = 86_400 * SECOND_US
 WEEK_US = 7 * DAY_US
-_KNOTS = {DAY_US: (12, 24, 96, 288), WEEK_US: (168, 336)}
+_KNOTS = {DAY_US: (12, 24, 96, 288), WEEK_US: (168, 336, 1_008)}
 _LEAST_PERIODS = 1.9
 _FEWEST_KNOTS = 7
 _SPECTRUM_TICKS = 1 << 14
 _LEAST_STEADY_PERIODS = 12
 _IN_STEP = 0.9  # of the power at the best period, which the nearest whole one must keep
+_PURE = 0.9  # of the variance: only a sine that explains so much is followed to a fraction of a tick
 _LEAST_CUT = 0.15  # of the variance
 _STRETCHES = 12
 _CLOCK_YEARS = 20
@@ -81,13 +82,13 @@ def learn_cycle(sample: Sample, tick_us: int, changes: Ints) -> Cycle | None:
     cycles = [_find_cycle(times_us + offsets, tick_us, x, _KNOTS, local=bool(changes[:, 1].any()))]
     if np.ptp(offsets):
         cycles.append(_find_cycle(times_us, tick_us, x, _KNOTS, local=False))
-    if (period_us := tick_us * _steady_period(sample.ticks, x)) and period_us not in _KNOTS:
+    if (period_us := _steady_period(sample.ticks, x, tick_us)) and period_us not in _KNOTS:
         cycles.append(_find_cycle(times_us, tick_us, x, {period_us: _KNOTS[DAY_US]}, local=False))
     return min(filter(None, cycles), key=lambda cycle: float(((x - cycle.unseen) ** 2).sum()), default=None)
 
 
-def _steady_period(ticks: Ints, x: Floats) -> int:
-    """The ticks in which the series repeats, or 0. Only a whole number is a timer's work."""
+def _steady_period(ticks: Ints, x: Floats, tick_us: int) -> int:
+    """The microseconds in which the series repeats, or 0. A timer keeps to whole ticks or seconds."""
     late = ticks > ticks[-1] - _SPECTRUM_TICKS
     span = int(ticks[-1] - ticks[late][0]) + 1
     series = np.zeros(4 << span.bit_length())
@@ -96,10 +97,25 @@ def _steady_period(ticks: Ints, x: Floats) -> int:
     slowest = len(series) * _LEAST_STEADY_PERIODS // span
     if slowest >= len(power) // 4:
         return 0
-    period = round(len(series) / (slowest + int(power[slowest : len(power) // 4].argmax())))
-    swing = abs(np.exp(2j * np.pi * (ticks % period) / period) @ x) ** 2 / len(x)
-    steady = swing / len(x) > _IN_STEP * power[slowest:].max() / np.count_nonzero(late) ** 2
-    return period * bool(steady and 2 * swing > _LEAST_CUT * (x @ x))
+    peak = slowest + int(power[slowest : len(power) // 4].argmax())
+    best = 2 * power[slowest:].max() / np.count_nonzero(late) ** 2 * len(x) / max(x @ x, 1e-300)
+
+    def explained(period: float) -> float:
+        """The share of the variance, by a sine."""
+        return float(2 * abs(np.exp(2j * np.pi * (ticks % period) / period) @ x) ** 2 / len(x) / (x @ x))
+
+    if best < _LEAST_CUT:
+        return 0
+    period, doubt = len(series) / peak, len(series) / peak**2
+    whole = explained(round(period))
+    if best > _PURE:
+        for _ in range(6):
+            period, doubt = max(period + doubt * np.linspace(-1, 1, 9), key=explained), doubt / 4
+        unit_us = min(SECOND_US, tick_us // 10 or 1)
+        period_us = round(period * tick_us / unit_us) * unit_us
+        if explained(period_us / tick_us) > max(_PURE, 1.001 * (whole := explained(round(period)))):
+            return period_us
+    return round(period) * tick_us * (whole > max(_IN_STEP * best, _LEAST_CUT))
 
 
 def _find_cycle(

@@ -26,6 +26,7 @@ from shiftwatch.detectors.plant.tables import Shape, Tail
 
 _RESTING = 0.85  # of the readings
 _LEAST_READINGS = 28
+_ROUGHNESS_OF_A_SWITCH = 2.8  # over that of any other reading
 _DAY_US = 86_400 * 10**6
 _NO_SPIKES = 1e9  # as its noise, which makes no reading far
 _EVERY_ROW = np.ones(len(TABLE), np.bool_)
@@ -71,7 +72,9 @@ def within_range(x: Floats, margin: float, whole: Range, sets: bool = False) -> 
 def fit_rhythm(sample: Sample, whole: Range) -> Residual:
     """How much of the time a sensor with states spends in each, and how often it switches."""
     spread = max(whole.span / 2, 1e-30)
-    shape = Shape(noise=0.1, stride=2.0, rests=1.0, switches=1.0)
+    # To switch twice as often adds about this to its scatter. Less is no fault.
+    doubled = _ROUGHNESS_OF_A_SWITCH * robust.mean(1.0 * (np.abs(robust.steps_of(sample.values)) > spread))
+    shape = Shape(noise=0.1, stride=2.0, resolution=doubled, rests=1.0, switches=1.0)
     return _with_tails(sample, robust.mean(sample.values), spread, shape, whole, _RHYTHM_ROWS, 1.0)
 
 

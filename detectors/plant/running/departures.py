@@ -127,7 +127,8 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
         departure.blocks -= 1
 
     # The log-likelihood ratio of home to the fault. What took long to find takes a while to end.
-    found_w, most = shape.found_w[i], tuning.most_step * shape.found_w[i]
+    found_w = shape.found_w[i]
+    most = tuning.most_step * found_w * (1.0 if level else 0.5)  # even a wide scatter has calm moments
     slope = min(
         size / (tail[_USUAL] * tail[_USUAL] * tail[_MEMORY]),
         found_w * readings / (tuning.haste * departure.took * halfway),

@@ -99,11 +99,10 @@ def take_finding(
         # The plant may have wandered meanwhile, so a step that undoes all earlier ones is a return too.
         undone = abs(shift.steps + step) < min(abs(shift.steps) * tuning.near, normal)
         if leads and (undone or abs(new - shift.home) < min(abs(shift.amount) * tuning.near, normal)):
-            return (
-                SHIFT,
-                move(shift, RETURNED) if may_show(tuning, shift, expected, 2.5) else NOTHING,
-                step,
-            )
+            # A repair may come anywhere in the cycle. A fault that dwindles may only be out of sight.
+            reaches = 2.5 if abs(shift.amount) > tuning.near * shift.furthest else 1.0
+            shows = may_show(tuning, shift, expected, reaches)
+            return SHIFT, move(shift, RETURNED) if shows else NOTHING, step
         if (
             leads
             and (new - shift.home) * shift.amount < 0
@@ -168,8 +167,10 @@ def _is_against(slot: int, wiring: Wiring) -> bool:
 def _depart(departure: Record, slot: int, row: int, home: float, size: float, expected: float) -> int:
     if departure.state == HOME or departure.slot != slot:
         departure.context, departure.reach, departure.weight, departure.hidden = expected, 0.0, 0.0, 0.0
+        departure.furthest = 0.0
     departure.before = departure.amount if departure.state != HOME else 0.0
     departure.slot, departure.row, departure.home = slot, row, clip(home, -1e38, 1e38)
     departure.amount = departure.peak = clip(size, -1e38, 1e38)
+    departure.furthest = max(departure.furthest, abs(departure.peak))
     departure.blocks, departure.returning = 1.0, 0.0
     return move(departure, FOUND)

@@ -60,7 +60,7 @@ COVER = _tile("f4", "unjudged", "followed")
 # See `departures`. Levels are in the sensor's own unit; the size of a scatter is the log of a ratio.
 DEPARTURE = np.dtype(
     [("onset", "i8"), ("found", "i8"), ("context", "f8"), ("slot", "i4")]
-    + [(name, "f4") for name in ("home", "amount", "peak", "before", "steps", "rough", "rank")]
+    + [(name, "f4") for name in ("home", "amount", "peak", "furthest", "before", "steps", "rough", "rank")]
     + [(name, "f4") for name in ("blocks", "returning", "reach", "weight", "blind", "took", "hidden")]
     + [(name, "i1") for name in ("state", "row", "change", "wanders", "unreported")],
     align=True,

@@ -114,8 +114,9 @@ def _bridge_gap(tuning: Tuning, gap_ticks: float, slot: int, wiring: Wiring, sta
     tile, i = slot // LANES, slot % LANES
     shape, track = wiring.shapes[tile], state.tracks[tile]
     if gap_ticks > 0:
-        share = np.sqrt(min(gap_ticks / (shape.spacing_ticks[i] * shape.memory[i]), 1.0))
-        track.unseen[i] = max(track.unseen[i], shape.wander[i] * share)
+        missed = gap_ticks / shape.spacing_ticks[i]
+        wandered = shape.wander[i] * np.sqrt(min(missed / shape.memory[i], 1.0))
+        track.unseen[i] = max(track.unseen[i], min(wandered, tuning.gate * shape.stride[i] * missed))
         track.waiting[i] = track.waiting[i] or FLUSHING - 1
     elif track.unseen[i] > 0 and track.waiting[i] == 0:
         for reference in state.references[tile]:

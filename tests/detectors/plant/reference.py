@@ -87,6 +87,7 @@ class Departure:
     rough: float = 0.0  # of a scatter
     before: float = 0.0  # the size that a shift had before its latest step ...
     steps: float = 0.0  # ... and the sum of its steps
+    furthest: float = 0.0
     wanders: bool = False
 
     def may_show(self, expected, reaches):
@@ -236,7 +237,8 @@ class Detector:
         elif shift:
             off, undone = new - shift.home, abs(shift.steps + step) < min(T.near * abs(shift.steps), normal)
             if undone or abs(off) < min(T.near * abs(shift.size), normal):
-                return "ended" if shift.may_show(self.expected, 2.5) else "shift"
+                reaches = 2.5 if abs(shift.size) > T.near * shift.furthest else 1
+                return "ended" if shift.may_show(self.expected, reaches) else "shift"
             if off * shift.size < 0 and abs(off) < min(abs(shift.size), normal):
                 return "shift"  # it is about home, which will be confirmed
 
@@ -258,6 +260,7 @@ class Detector:
         new = Departure(cusum, home, size, size, took, self.expected)
         if old := self.away.get(way):
             new.context, new.reach, new.weight, new.before = old.context, old.reach, old.weight, old.size
+        new.furthest = max(abs(size), old.furthest if old else 0)
         self.away[way] = new
         return new
 
@@ -291,7 +294,10 @@ class Detector:
         slowest, fastest = (
             found_w * readings / (n * halfway) for n in (T.longest_return, T.haste * away.took)
         )
-        slope, most = max(min(likelihood, fastest), slowest), T.most_step * found_w
+        slope, most = (
+            max(min(likelihood, fastest), slowest),
+            T.most_step * found_w / (1 + (cusum.of.aspect == SCATTER)),
+        )
         furthest = max(off, latest, -off - cusum.band(-side))
         evidence = away.returning + clip(slope * (halfway - furthest), -most, most)
         away.returning, away.blocks = max(evidence, 0), away.blocks + 1

@@ -38,7 +38,7 @@ def test_a_compressor_that_changes_its_rhythm(seed, on, off):
 @each_seed
 def test_a_daily_job_that_no_longer_comes(seed):
     rows = np.arange(45 * DAY)
-    flush = (rows % DAY // 3 == 12) & (rows < 35 * DAY)
+    flush = (rows % DAY // 6 == 6) & (rows < 35 * DAY)
     found(
         Run({"flow": 5 + 30 * flush + scatter(len(rows), seed)}, 30 * DAY, 30 * DAY, 600),
         5 * DAY,
