@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -70,7 +70,8 @@ class Assets:
         chosen, homes, sure = asset_tags(series) if tags is None else tags, [], set[str]()
         for each in series:
             home, levels = home_of(each, chosen) if each.tags else ("", 0)
-            sure.add(_shallow(".".join(home.split(".")[:levels])))
+            if levels:
+                sure.add(_shallow(".".join(home.split(".")[:levels])))
             homes.append(_shallow(home or parent_name(each.measured)))
         homes = _shared(homes, sure)
         if chosen and not all(homes):  # tags that only tell sensors apart leave it to the measurement
@@ -160,6 +161,7 @@ def _shared(homes: Sequence[str], sure: Collection[str]) -> list[str]:
     return [shared(home) for home in homes]
 
 
+@lru_cache(maxsize=1_024)  # neighbours mostly share their asset
 def _shallow(name: str) -> str:
     cuts = [separator.start() for separator in _SEPARATOR.finditer(name)]
     return name[: cuts[MAX_ASSET_DEPTH - 1]] if len(cuts) >= MAX_ASSET_DEPTH else name

@@ -137,7 +137,12 @@ def _without(model: Model, ignored: Collection[str], known: PlantSensors) -> Mod
         raise InputError(f"{known.plant.place} leaves no sensor to watch. Ignore fewer.")
     homes = [model.assets.names[model.assets.of_sensor[model.index[name]]] for name in sensors]
     assets = Assets.of(homes, model.assets.origin)
-    return combine([Part(model, sensors, gone)], sensors, model, assets, interval_rows_of(model), None)
+    rest = combine([Part(model, sensors, gone)], sensors, model, assets, interval_rows_of(model), None)
+    assert isinstance(rest.scheme, PlantScheme)
+    rest.scheme.watches[:] = model.scheme.watches[
+        [model.index[name] for name in sensors]
+    ]  # as its profile has them
+    return rest
 
 
 def _assets(model: Model, known: PlantSensors) -> Assets:

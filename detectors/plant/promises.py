@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from shiftwatch.detectors.arrays import Bools
 from shiftwatch.detectors.incidents.budget import SUSPECT_W, budgets_of, levels_of, own_thresholds, waits_of
 from shiftwatch.detectors.model.assets import PLANT, Assets
 from shiftwatch.detectors.model.facts import SensorFacts
@@ -80,10 +81,24 @@ def promised(
         sums = own_thresholds(assets, policy.d, budgets, own_rows / _SUMS_SHARE, asset, tuned.pooled_tail)
         for each, threshold in sums.items():
             policy.thresholds[each] = max(threshold, found_w_of(rarity, tuned) - policy.d[each])
-    if not np.array_equal(watches, scheme.watches):
-        scheme = dataclasses.replace(scheme, watches=watches)
-        model = dataclasses.replace(model, profile=with_smallest_shifts(model.profile, scheme, tuned))
-    return dataclasses.replace(model, scheme=scheme, rule=rule, policy=policy)
+    changed = (watches != scheme.watches).any(axis=1)
+    scheme = dataclasses.replace(scheme, watches=watches)
+    profile = _renewed(model.profile, scheme, changed, tuned) if changed.any() else model.profile
+    return dataclasses.replace(model, scheme=scheme, rule=rule, policy=policy, profile=profile)
+
+
+def _renewed(profile: Profile, tables: Tables, sensors: Bools, tuning: Tuning) -> Profile:
+    """With the smallest shifts of the marked sensors derived again."""
+    if profile.smallest_shift is None or profile.found_in_ticks is None:
+        return with_smallest_shifts(profile, tables, tuning)
+    counts = np.diff(tables.first_residual)
+    part = {name: getattr(tables, name)[sensors.repeat(counts)] for name in ("spread", "shapes", "tails")}
+    part |= {name: getattr(tables, name)[sensors] for name in ("traits", "watches")}
+    part["first_residual"] = np.append(0, np.cumsum(counts[sensors]))
+    found = with_smallest_shifts(profile, dataclasses.replace(tables, **part), tuning)
+    shifts, ticks = profile.smallest_shift.copy(), profile.found_in_ticks.copy()
+    shifts[sensors], ticks[sensors] = found.smallest_shift, found.found_in_ticks
+    return dataclasses.replace(profile, smallest_shift=shifts, found_in_ticks=ticks)
 
 
 def with_smallest_shifts(profile: Profile, tables: Tables, tuning: Tuning) -> Profile:

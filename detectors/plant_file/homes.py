@@ -79,7 +79,7 @@ def stated_homes(known: PlantSensors, found: Mapping[str, str]) -> dict[str, str
 
 
 def is_within(inner: str, outer: str) -> bool:
-    return outer in _lineage(inner)
+    return not outer or (inner.startswith(outer) and inner[len(outer) : len(outer) + 1] in "./\\")
 
 
 def _lineage(name: str) -> list[str]:

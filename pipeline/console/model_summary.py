@@ -1,5 +1,7 @@
 """What the model's page says of the model itself. `Status` has what is being learned."""
 
+from itertools import groupby
+
 import msgspec
 
 from shiftwatch.detectors.model.model import Model
@@ -45,9 +47,11 @@ class ModelSummary(msgspec.Struct, frozen=True):
 
 
 def model_summary(model: Model, plan: Plan) -> ModelSummary:
+    # An epoch with more partitions is no new term of its model.
+    firsts = [next(epochs) for _, epochs in groupby(plan.epochs, lambda each: (each.model, each.rewinds))]
     terms = tuple(
         Term(epoch.model, None if epoch.start == NEVER else format_time(plan.grid.time_of(epoch.start)))
-        for epoch in reversed(plan.epochs)
+        for epoch in reversed(firsts)
     )
     assets = len(model.assets.names) - 1
     ignored = len(model.ignored), model.ignored[:_NAMES]

@@ -46,7 +46,9 @@ class Scenario:
             models={},
         )
         self.models = {first.id: first}
-        for tick in sorted(random.sample(self.plant.ticks.tolist(), random.choice((0, 0, 0, 1, 1, 2, 3)))):
+        for tick in sorted(
+            random.sample(self.plant.ticks.tolist(), random.choice((0, 0, 0, 0, 0, 0, 1, 2, 3)))
+        ):
             self._change(random, tick)
         self.actions = [self._shelving(random)] * (random.random() < 0.25)
         self.sources = self._sources(random)

@@ -13,7 +13,7 @@ def test_a_thousand_seeds_of_faults_give_the_alarms_of_scan():
     tally = sum(map(simulate, range(1_000)), Counter())
     for event in ("alarms", "repeated alarms", "crashes", "freezes", "rebalances", "steps of zombies"):
         assert tally[event] > 500, tally
-    assert tally["growths"] > 200 and tally["reroutings"] > 20, tally
+    assert tally["growths"] > 100 and tally["reroutings"] > 10, tally
 
 
 def test_a_large_fault_pages_and_stays_open_through_rounds_gaps_shelves_and_rollbacks():

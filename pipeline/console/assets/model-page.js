@@ -80,7 +80,7 @@ function unwatched(
 function termTable({ terms, facts }) {
   const inUse = terms.findIndex(({ model }) => model === facts.id);
   const row = ({ model, from }, at) => [
-    h("code", model),
+    model.split(/(?=-)/).map((part) => h("div", h("code", part))),
     from ? time(from) : "the first reading",
     at === inUse
       ? badge("good", "check", "In use")

@@ -9,13 +9,13 @@ from confluent_kafka.admin import ConfigResource
 
 from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.detectors.ticks import TickGrid
-from shiftwatch.pipeline.kafka import rollout
+from shiftwatch.pipeline.kafka import growth, rollout
 from shiftwatch.pipeline.kafka.checkpoints import Checkpoints
-from shiftwatch.pipeline.kafka.growth import add_partitions
 from shiftwatch.pipeline.learning.fitting import fit_model
 from shiftwatch.pipeline.runtime.files import save_model
 from shiftwatch.pipeline.runtime.web_server import LOOPBACK, listen
 from shiftwatch.topics.client.connection import Connection
+from shiftwatch.topics.records.actions import LEARNER
 from tests.support.deployment import Deployed
 from tests.support.generated import GRID, START, Plant, model_of, names, normal_running, without_handovers
 from tests.support.kafka import create_topic, unique_name
@@ -69,7 +69,7 @@ def test_a_growth_that_was_cut_short_changes_nothing_and_a_whole_one_changes_no_
     with Deployed(bootstrap, tmp_path, model, "--partitions=1", "--idle-after=1s") as deployed:
         topic = deployed.plant_topic()
         deployed.start("run", "--topic", topic, "--from-beginning", "--port=0")
-        add_partitions(deployed.deployment, 3)  # as far as a command got before it was killed
+        growth.add_partitions(deployed.deployment, 3)  # as far as a command got before it was killed
         for start, stop, partitions in ((0, 180, 3), (180, 380, 16), (380, 400, 0)):
             deployed.send(topic, [(0, value) for _, value in plant.part(start, stop).messages()])
             deployed.wait_for(lambda stop=stop: deployed.judged(START + stop - 1))
@@ -87,6 +87,19 @@ def test_each_rollback_goes_further_back(bootstrap, tmp_path):
         for model in models[1::-1]:
             assert rollout.roll_back(deployed.deployment).plan.epochs[-1].model == model.id
         assert "back at the earliest" in deployed.run("deploy", "--rollback", expect=2).stderr
+
+
+@pytest.mark.parametrize(("chosen", "partitions"), [(None, 5), (2, 2)])
+def test_a_round_adds_partitions_for_a_larger_plant_unless_somebody_chose_them(
+    bootstrap, tmp_path, monkeypatch, chosen, partitions
+):
+    monkeypatch.setattr(growth, "_SUITED", ((10, 5), (0, 1)))
+    with Deployed(bootstrap, tmp_path, None) as deployed:
+        rollout.deploy(deployed.deployment, model_of(6), rollout.DeploySettings(chosen))
+        plan = rollout.deploy(deployed.deployment, model_of(12), rollout.DeploySettings(by=LEARNER)).plan
+        assert (
+            plan.partitions == deployed.deployment.partition_counts()[deployed.topics.readings] == partitions
+        )
 
 
 def test_undeploy_asks_first_and_removes_only_its_own_topics(bootstrap, tmp_path):
