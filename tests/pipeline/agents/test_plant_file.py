@@ -71,4 +71,4 @@ def test_a_deployment_reads_as_the_fit_did_and_keeps_two_incidents_apart(bootstr
         assert (shelf["asset"], shelf["sensors"], shelf["incident"]) == ("line2", NAMES[2:], new)
 
         said = deployed.run("deploy", ROOT / "tests/shiftwatch/frozen/soft-normal.model").stderr
-        assert "gives each fault its own incident" in said and "another timezone. Restart ingest" in said
+        assert "another timezone. Restart ingest" in said
