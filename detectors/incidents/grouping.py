@@ -70,10 +70,16 @@ class Grouping:
         return None
 
     def waits_for_upset(self, group: Group, incidents: Iterable[Incident]) -> bool:
-        """A drift is told only once a sudden change of its machine has stopped spreading."""
-        spreading = (each for each in incidents if each.kind == SUDDEN and not each.standing)
+        """A drift is not told while a sudden change spreads on its machine, or its sensors are erratic."""
+
+        def hides(incident: Incident) -> bool:
+            members = (incident.members.get(report.sensor) for report in group.reports)
+            if incident.standing:
+                return all(member and member.shown for member in members)
+            return self._shares_asset(incident, group.asset, FOREVER)
+
         return group.reports[0].kind == DRIFT and any(
-            self._shares_asset(each, group.asset, FOREVER) for each in spreading
+            each.kind == SUDDEN and hides(each) for each in incidents
         )
 
     def route_of(self, group: Group) -> int:

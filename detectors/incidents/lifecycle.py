@@ -30,8 +30,9 @@ _CLEAR, _SHARP = 1.75, 3.5  # times `found_w`: the rank of a change that leaves 
 _SWINGS_OF_NOISE = 2  # a sensor that has reversed more often is called noisier
 _GROWS = 4  # each page makes the next wait so many times as long
 _SHARP_WAIT, _FIRST_WAIT = 10, 30  # ticks after a page
-_LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 3, 24, 8  # times `standing_after`
+_LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 4, 24, 8  # times `standing_after`
 _PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showed may be the rest of a cycle
+_FAINT_PART = 8  # a faint change of scatter or rhythm may seem to be over for one part in so many of its time
 _SAME_HOUR = 0.1  # of a day
 _LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
@@ -85,6 +86,7 @@ class Member(msgspec.Struct):
     named: int  # the tick of the latest page that it caused
     heard: int  # the clock at its latest report
     told: float = 0.0  # the size that an alarm last gave
+    held: float = 0.0  # the size from which the time to `standing` is counted
     peak: float = 0.0  # the furthest that people know it to have gone
     swings: int = 0
     ended_by: str = "recovered"  # or shelved, accepted, false or replaced
@@ -97,8 +99,11 @@ class Member(msgspec.Struct):
 
     @property
     def shown_change(self) -> int:
-        swinging = self.swings > _SWINGS_OF_NOISE and change_of(self.change) in (UP, DOWN)
-        return NOISIER if swinging else change_of(self.change)
+        return NOISIER if self.swinging and change_of(self.change) in (UP, DOWN) else change_of(self.change)
+
+    @property
+    def swinging(self) -> bool:
+        return self.swings > _SWINGS_OF_NOISE
 
 
 class Incident(msgspec.Struct):
@@ -142,6 +147,7 @@ def member_of(report: Report, condition: Condition, clock: int) -> Member:
         report.tick,
         clock,
         size,
+        size,
         abs(size),
         since=clock,
         until=clock,
@@ -176,11 +182,7 @@ def news_of(
     was, now, size = change_of(member.change), change_of(report.change), abs(report.size)
     # What a sensor did long ago is no measure of whether a clear change is news.
     peak, shown = member.peak, member.shown
-    if (
-        is_clear(report.w, policy)
-        and member.swings <= _SWINGS_OF_NOISE
-        and not comes_back(member, clock, policy)
-    ):
+    if is_clear(report.w, policy) and not member.swinging and not comes_back(member, clock, policy):
         peak, shown = abs(member.size), []
     if member.condition is RECOVERED:
         awaited = clock <= member.heard + MUCH * incident.lull_ticks and now in (was, *shown)
@@ -208,7 +210,7 @@ def is_new_event(member: Member, report: Report) -> bool:
 
 def is_another(incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy) -> bool:
     """Whether what is WORSE opens an incident of its own. Not if the sensor has been erratic all along."""
-    erratic = member.swings > _SWINGS_OF_NOISE or (bool(member.shown) and comes_back(member, clock, policy))
+    erratic = member.swinging or (bool(member.shown) and comes_back(member, clock, policy))
     return incident.standing and incident.kind != DRIFT and is_new_event(member, report) and not erratic
 
 
@@ -239,6 +241,7 @@ def take_change(
     member.times += member.condition in (CALM, RECOVERED) and clock - member.heard >= policy.clear_after_ticks
     if is_new_event(member, report):
         member.since = clock
+    member.held = max(member.held, report.size, key=abs)
     member.swings += {change_of(member.change), change_of(report.change)} == {UP, DOWN}
     if news is not News.SAME or member.condition is SUSPECTED:
         member.told, member.peak = report.size, max(member.peak, abs(report.size))
@@ -254,10 +257,11 @@ def take_size(incident: Incident, member: Member, report: Report, clock: int) ->
     _hear(member, report, clock)
     if (
         len(incident.members) > UPSET_SENSORS
-        and abs(member.size) > MUCH * member.peak
+        and abs(member.size) > MUCH * abs(member.held)
         and not incident.standing
     ):
-        member.peak, incident.changed = abs(member.size), report.tick
+        member.held, member.peak = member.size, max(member.peak, abs(member.size))
+        incident.changed = report.tick
 
 
 def take_calm(member: Member, clock: int) -> None:
@@ -302,6 +306,8 @@ def waits_until(member: Member, incident: Incident, still_off: bool, policy: Ass
     wait = policy.clear_after_ticks + min(int(MUCH * lull_ticks), policy.patience_ticks)
     wait = max(wait, policy.least_open_ticks * (member.swings > 0))
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
+    if not is_clear(member.w, policy) and change_of(member.change) not in (UP, DOWN):
+        wait = max(wait, min((member.heard - incident.opened) // _FAINT_PART, policy.patience_ticks))
     return max(
         member.heard + wait, incident.opened + policy.least_open_ticks * (not is_clear(member.w, policy))
     )

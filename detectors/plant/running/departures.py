@@ -116,15 +116,15 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
     expected = scratch.expected[slot]
     if min(off, latest) > halfway:
         departure.hidden, departure.weight = 0.0, departure.weight + min(off, size)
+        departure.shown += readings
         share = min(max(min(off, size) / departure.weight, tuning.size_rate / 4 * readings), 1.0)
         departure.context += share * (expected - departure.context)
         departure.reach += share * (abs(expected - departure.context) - departure.reach)
     elif not may_show(tuning, departure, expected, 1.0):
         # The clock and the modes come round again, but what other sensors did may not.
         departure.hidden += shape.against[i]
-        if departure.hidden <= tuning.hidden_for * departure.blocks:
+        if departure.hidden * readings <= tuning.hidden_for * (departure.shown + readings):
             return NOTHING
-        departure.blocks -= 1
 
     # The log-likelihood ratio of home to the fault. What took long to find takes a while to end.
     found_w = shape.found_w[i]

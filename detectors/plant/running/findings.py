@@ -81,7 +81,7 @@ def take_finding(
         row = wiring.first_row[scale]
         start = (state.references[tile, scale].start[i] - wiring.limits[tile, row].centre[i]) * spread
     new = state.cusums[tile, row].value[i] * spread
-    if aspect != STEP and not scale and took * tuning.recent_rate > 1:
+    if aspect != STEP and not scale and took * tuning.recent_rate >= 1:
         new = state.references[tile, 0].level[i] * spread  # one reading would be mostly noise
     step, normal = new - start, band(wiring, slot, row, new - start) * spread
     if aspect != STEP:
@@ -167,7 +167,7 @@ def _is_against(slot: int, wiring: Wiring) -> bool:
 def _depart(departure: Record, slot: int, row: int, home: float, size: float, expected: float) -> int:
     if departure.state == HOME or departure.slot != slot:
         departure.context, departure.reach, departure.weight, departure.hidden = expected, 0.0, 0.0, 0.0
-        departure.furthest = 0.0
+        departure.furthest = departure.shown = 0.0
     departure.before = departure.amount if departure.state != HOME else 0.0
     departure.slot, departure.row, departure.home = slot, row, clip(home, -1e38, 1e38)
     departure.amount = departure.peak = clip(size, -1e38, 1e38)

@@ -61,7 +61,10 @@ COVER = _tile("f4", "unjudged", "followed")
 DEPARTURE = np.dtype(
     [("onset", "i8"), ("found", "i8"), ("context", "f8"), ("slot", "i4")]
     + [(name, "f4") for name in ("home", "amount", "peak", "furthest", "before", "steps", "rough", "rank")]
-    + [(name, "f4") for name in ("blocks", "returning", "reach", "weight", "blind", "took", "hidden")]
+    + [
+        (name, "f4")
+        for name in ("blocks", "returning", "reach", "weight", "blind", "took", "hidden", "shown")
+    ]
     + [(name, "i1") for name in ("state", "row", "change", "wanders", "unreported")],
     align=True,
 )

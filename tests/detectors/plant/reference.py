@@ -224,7 +224,7 @@ class Detector:
         shift, start, steps = self.away.get("shift"), self.settled, cusum.of.aspect == STEP
         if steps:
             start, cusum = cusum.start - self.level_of(cusum).centre, self.level_of(cusum)
-        averaged = not steps and not cusum.of.scale and took * T.recent_rate > 1
+        averaged = not steps and not cusum.of.scale and took * T.recent_rate >= 1
         new = self.steps[0].level if averaged else cusum.value
         step, normal = new - start, cusum.band(new - start)
         if not steps:
