@@ -26,6 +26,7 @@ from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Scheme
 AT_ONCE_TICKS = 10  # about the spread of the onsets that one step gets on many sensors
 _MANY_ASSETS = 5
 _WIDE_COUNTS_FOR = 2  # assets
+_RESTLESS = 6  # times `standing_after`: for so long after its last change, an erratic sensor may go on
 _UPSET_SHARE = 0.1
 _PEERS_KEPT = 4_096  # sensors
 
@@ -75,7 +76,10 @@ class Grouping:
         def hides(incident: Incident) -> bool:
             members = (incident.members.get(report.sensor) for report in group.reports)
             if incident.standing:
-                return all(member and member.shown for member in members)
+                lately = (
+                    group.reports[0].tick - incident.changed <= _RESTLESS * self._policy.standing_after_ticks
+                )
+                return lately and all(member and member.shown for member in members)
             return self._shares_asset(incident, group.asset, FOREVER)
 
         return group.reports[0].kind == DRIFT and any(
