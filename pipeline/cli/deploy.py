@@ -10,12 +10,13 @@ import typer
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.pipeline.cli.actions import AuditFlags
 from shiftwatch.pipeline.cli.kafka_flags import KafkaFlags
+from shiftwatch.topics.names import MAX_PARTITIONS
 
 Partitions = Annotated[
     int | None,
     typer.Option(
         min=1,
-        max=1_024,
+        max=MAX_PARTITIONS,
         metavar="P",
         help="The most local agents that can share the work. It can grow later. Default: 4 to 64, by size.",
     ),

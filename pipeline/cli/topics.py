@@ -4,14 +4,12 @@ import json
 import re
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from shiftwatch.pipeline.cli.deploy import TopicConfig
-
-if TYPE_CHECKING:
-    from shiftwatch.topics.names import TopicLayout
+from shiftwatch.topics.names import MAX_PARTITIONS, TopicLayout, Topics
 
 
 class Form(StrEnum):
@@ -23,7 +21,9 @@ class Form(StrEnum):
 
 def topics(
     name: Annotated[str, typer.Option(envvar="SHIFTWATCH_NAME", help="The deployment.")] = "shiftwatch",
-    partitions: Annotated[int, typer.Option(min=1, max=1_024, metavar="P", help="Of the readings.")] = 4,
+    partitions: Annotated[
+        int, typer.Option(min=1, max=MAX_PARTITIONS, metavar="P", help="Of the readings.")
+    ] = 4,
     replication: Annotated[int, typer.Option(min=1, metavar="N", help="Copies of each topic.")] = 3,
     topic_config: TopicConfig = None,
     form: Annotated[Form, typer.Option("--as", help="How to print them.")] = Form.TABLE,
@@ -37,7 +37,6 @@ def topics(
     from dataclasses import replace
 
     from shiftwatch.pipeline.cli.printing import table
-    from shiftwatch.topics.names import Topics
 
     layout = Topics(name).layout(partitions, replication, topic_config or (), learning)
     layout = {topic: replace(t, preferred={}) if needed_only else t for topic, t in layout.items()}
@@ -53,13 +52,13 @@ def topics(
             print("\n".join(_strimzi(topic, wanted, replication, cluster)))
 
 
-def _rows(topic: str, wanted: "TopicLayout") -> Iterator[tuple[str, ...]]:
+def _rows(topic: str, wanted: TopicLayout) -> Iterator[tuple[str, ...]]:
     for number, (name, value) in enumerate(wanted.config.items()):
         head = ("", "") if number else (topic, str(wanted.partitions))
         yield *head, f"{name}={value}", "needed" if name in wanted.needed else ""
 
 
-def _terraform(topic: str, wanted: "TopicLayout", replication: int) -> Iterator[str]:
+def _terraform(topic: str, wanted: TopicLayout, replication: int) -> Iterator[str]:
     label = re.sub(r"^(?=\d)|\W", "_", topic)
     yield f'resource "kafka_topic" "{label}" {{'
     yield f'  name               = "{topic}"'
@@ -70,7 +69,7 @@ def _terraform(topic: str, wanted: "TopicLayout", replication: int) -> Iterator[
     yield "  }\n}\n"
 
 
-def _strimzi(topic: str, wanted: "TopicLayout", replication: int, cluster: str) -> Iterator[str]:
+def _strimzi(topic: str, wanted: TopicLayout, replication: int, cluster: str) -> Iterator[str]:
     yield "---\napiVersion: kafka.strimzi.io/v1\nkind: KafkaTopic\nmetadata:"
     yield f"  name: {re.sub('[^a-z0-9]+', '-', topic.lower())}"
     yield f"  labels:\n    strimzi.io/cluster: {json.dumps(cluster)}"

@@ -65,7 +65,7 @@ def test_the_frozen_frame_opens_whole():
 
 
 def columns_in(packed):
-    """Read as docs/reference.md says, in plain Python."""
+    """Read as docs/architecture.md says, in plain Python."""
     stream = int.from_bytes(packed, "little")
 
     def take(bits):

@@ -1,4 +1,4 @@
-"""Columns of floats in a stream of bits. docs/reference.md defines the code.
+"""Columns of floats in a stream of bits. docs/architecture.md defines the code.
 
 Most readings were decimals of a few digits before they became floats. Such a value is stored as its digits
 and its scale, but only once the reader's own formula has given every bit of it back. Any other is an

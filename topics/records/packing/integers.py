@@ -1,4 +1,4 @@
-"""Columns of integers in a stream of bits. docs/reference.md defines the code.
+"""Columns of integers in a stream of bits. docs/architecture.md defines the code.
 
 Each number is stored as its change from an earlier one, and each block of changes in as many bits as its
 range needs. All arithmetic wraps, so any int64 comes back as it was.
