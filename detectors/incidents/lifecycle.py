@@ -22,7 +22,7 @@ import msgspec
 
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import DRIFT, REPORT_EVERY, Report
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, UP, change_of
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, QUIETER, RHYTHM, UP, change_of
 
 UPSET_SENSORS = 3  # an incident with more is an upset of its asset
 MUCH = 1.5  # times as far, as clear or as long: what is within that is the same
@@ -32,7 +32,9 @@ _GROWS = 4  # each page makes the next wait so many times as long
 _SHARP_WAIT, _FIRST_WAIT = 10, 30  # ticks after a page
 _LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 4, 24, 8  # times `standing_after`
 _PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showed may be the rest of a cycle
-_FAINT_PART = 8  # a faint change of scatter or rhythm may seem to be over for one part in so many of its time
+_FAINT_PART = (
+    8  # a faint loss of scatter or change of rhythm may seem to be over for one part in so many of its time
+)
 _SAME_HOUR = 0.1  # of a day
 _LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
@@ -306,7 +308,7 @@ def waits_until(member: Member, incident: Incident, still_off: bool, policy: Ass
     wait = policy.clear_after_ticks + min(int(MUCH * lull_ticks), policy.patience_ticks)
     wait = max(wait, policy.least_open_ticks * (member.swings > 0))
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
-    if not is_clear(member.w, policy) and change_of(member.change) not in (UP, DOWN):
+    if not is_clear(member.w, policy) and change_of(member.change) in (QUIETER, RHYTHM):
         wait = max(wait, min((member.heard - incident.opened) // _FAINT_PART, policy.patience_ticks))
     return max(
         member.heard + wait, incident.opened + policy.least_open_ticks * (not is_clear(member.w, policy))

@@ -14,9 +14,10 @@ from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.plant import tuning as plant_tuning
+from shiftwatch.detectors.plant.indicators import QUICK_LEVEL
 from shiftwatch.detectors.plant.limits import found_w_of, limits_of, smallest_shifts
 from shiftwatch.detectors.plant.scheme import PlantScheme
-from shiftwatch.detectors.plant.tables import Shape, Tables, Watch
+from shiftwatch.detectors.plant.tables import Shape, Tables, Tail, Watch
 from shiftwatch.detectors.plant.tuning import Tuning
 from shiftwatch.detectors.rules.soft import Soft
 from shiftwatch.detectors.ticks import TickGrid
@@ -109,7 +110,12 @@ def with_smallest_shifts(profile: Profile, tables: Tables, tuning: Tuning) -> Pr
     shifts, readings = smallest_shifts(
         tables.tails, limits, np.array(found_w_of(watches[:, 0], tuning)), tuning
     )
-    shifts, ticks = shifts * tables.spread, readings * shape.spacing_ticks
+    quick = Tail._make(tables.tails[:, QUICK_LEVEL].T)
+    ranged = (quick.width > 0) & (quick.up == 1)  # any value in its range is normal, so it counts from there
+    shifts, ticks = (
+        (shifts - np.where(ranged, 1 - quick.width, 0)) * tables.spread,
+        readings * shape.spacing_ticks,
+    )
     keener = np.flatnonzero(shape.against)
     keener = keener[shifts[keener] < shifts[keener - 1]]  # it follows that of its mode
     shifts[keener - 1], ticks[keener - 1] = shifts[keener], ticks[keener]

@@ -19,7 +19,7 @@ from tests.support.release import RELEASES
 NAMES, TIMES, VALUES = readings()[0], *(each[BASELINE_ROWS:] for each in readings()[1:])
 PAGES = ("opened", "updated")
 AFTERMATH_ROWS = 20
-each_release = pytest.mark.parametrize("release", RELEASES)
+each_release = pytest.mark.parametrize("release", [*RELEASES, "version-3"])  # of the model file
 each_scheme = pytest.mark.parametrize("scheme", ["plant", "paper"])
 
 
@@ -78,7 +78,7 @@ def test_a_model_finds_each_planted_fault_and_pages_for_nothing_else(release, sc
     assert [alarm for alarm in pages if not any(row_of(alarm) in span for span in spans)] == []
 
 
-@each_release
+@pytest.mark.parametrize("release", RELEASES)
 def test_a_model_of_sensors_that_move_together_keeps_to_its_false_alarm_rate(release):
     model = shiftwatch.load(stored(release, "twelve", "model"))  # one false alarm in a million ticks
     alarms = shiftwatch.scan(model, normal_running(np.random.default_rng(5), 500_000, 12))

@@ -115,7 +115,8 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
 
     expected = scratch.expected[slot]
     if min(off, latest) > halfway:
-        departure.hidden, departure.weight = 0.0, departure.weight + min(off, size)
+        departure.hidden = max(departure.hidden - tuning.hidden_for, 0.0)  # one reading may be chance
+        departure.weight += min(off, size)
         departure.shown += readings
         share = min(max(min(off, size) / departure.weight, tuning.size_rate / 4 * readings), 1.0)
         departure.context += share * (expected - departure.context)

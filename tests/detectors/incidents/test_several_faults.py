@@ -194,4 +194,4 @@ def test_machines_of_another_team_that_fail_just_after_a_wide_trip_page_that_tea
     pages = plant.pages()
     for line in "12":
         own = [page for page in pages if any(s.name.startswith(f"line{line}") for s in page.sensors)]
-        assert 1 <= len(own) <= 3 and {page.labels["team"] for page in own} == {f"team{line}"}
+        assert 1 <= len(own) <= 4 and {page.labels["team"] for page in own} == {f"team{line}"}

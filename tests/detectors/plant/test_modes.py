@@ -200,3 +200,7 @@ def test_a_tank_between_its_switches_may_fall_out_of_step_with_the_day():
     run.live["tank"][4_000:] += 1
     opened = run.events()[0]
     assert 4_000 <= opened.row < 4_000 + day and opened.names[0] == "tank"
+
+
+def test_a_state_is_not_called_coarse():
+    assert not Run(pump_station()).model.profile.too_coarse.any()
