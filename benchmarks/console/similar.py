@@ -57,7 +57,7 @@ def main() -> None:
     right = np.array([recalled(seed) for seed in _PLANTS])
     rows = [
         (when, f"{column.mean():.1%}", f"{column.mean(axis=1).min():.1%}")
-        for when, column in (("At the first page", right[..., 0]), ("At the last page", right[..., 1]))
+        for when, column in (("At the first page", right[..., 0]), ("At the last alarm", right[..., 1]))
     ]
     print_table("The likest is of the same kind", ("When", f"On {len(_PLANTS)} plants", "On the worst"), rows)
 

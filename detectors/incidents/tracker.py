@@ -42,6 +42,7 @@ from shiftwatch.detectors.model.reports import (
     SUDDEN,
     Report,
 )
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS
 from shiftwatch.detectors.monitoring.asset_sums import HIGH, AssetSums
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.rules.rule import SCALE
@@ -181,6 +182,7 @@ class AssetTracker:
             for incident in holding:
                 if report.says == BLIND and incident.members[sensor].echo:
                     self._apply(incident, sensor, News.NORMAL)
+                    self.state.leaders[sensor] = msgspec.structs.replace(incident.members[sensor])
                 elif incident.members[sensor].condition is OFF:
                     lifecycle.take_size(incident, incident.members[sensor], report, self.state.clock)
             # If none holds it, the report that found it was lost; unless it has yet to notice an answer.
@@ -188,6 +190,9 @@ class AssetTracker:
             answered = (
                 last and last.ended_by != "recovered" and self.state.clock < last.heard + 2 * REPORT_EVERY
             )
+            if last and last.echo and report.change & AGAINST_PEERS:
+                last.since = self.state.clock  # an echo that has ended is remembered while it is reported
+                return True
             return bool(holding or answered) or report.says != HOLDS
         else:
             for incident in holding:

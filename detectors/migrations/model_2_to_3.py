@@ -16,6 +16,7 @@ from shiftwatch.detectors.model.assets import Assets
 from shiftwatch.detectors.model.profile import Profile
 from shiftwatch.detectors.model.stored import StoredModel, loaded_fields, values_of
 from shiftwatch.detectors.plant.indicators import INDICATORS, LEVEL, SCATTER, STEP
+from shiftwatch.detectors.plant.limits import found_w_of
 from shiftwatch.detectors.plant.promises import policy_of, with_smallest_shifts
 from shiftwatch.detectors.plant.scheme import PlantScheme
 from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tail, Traits, Watch
@@ -23,6 +24,7 @@ from shiftwatch.detectors.plant.tuning import TUNING
 
 _ROWS = 8  # of INDICATORS: up to the scatter of 16 readings
 _GATE = 3.5  # of version 2, in spreads of a step
+_SOFTER = 1.25  # version 2 bounded each reading's increment, and not each block's
 _STRIDE = 2.2  # of a normal law, in its usual roughness
 _LOG_ROUGHNESS, _ITS_SPREAD = -1.12, 1.0  # of a normal law, in strides
 
@@ -74,6 +76,7 @@ def _tails(old: dict[str, Floats], sets: Array, rarity: float) -> Array:
     follows, far = old["follow"] > 0, np.minimum(old["drift"] + old["wander"], NO_LIMIT)
     memory = np.where(follows & ~sets, np.maximum(old["memory"], old["readings"] / 8), old["memory"])
     per_block = 4 * old["shift_gain"] * old["shift_per_width"]  # the slope of a W, for a mean of four
+    wide = _SOFTER * TUNING.most_step * found_w_of(rarity, TUNING) / per_block
     shift = np.maximum(old["shift_up"], old["shift_down"])
     noise = np.where(old["noise"] < NO_LIMIT / 2, np.log(old["noise"] / old["roughness"]), NO_LIMIT)
     # By aspect and scale: the limits up and down, and the width.
@@ -88,9 +91,9 @@ def _tails(old: dict[str, Floats], sets: Array, rarity: float) -> Array:
         (LEVEL, 1): np.where(
             follows,
             (far, far, far / 4),
-            (old["shift_up"], old["shift_down"], TUNING.most_step * rarity / per_block),
+            (old["shift_up"], old["shift_down"], wide),
         ),
-        (STEP, 1): (*[np.where(follows, shift, NO_LIMIT)] * 2, TUNING.most_step * rarity / per_block),
+        (STEP, 1): (*[np.where(follows, shift, NO_LIMIT)] * 2, wide),
         (SCATTER, 1): (noise + 1, NO_LIMIT, 4.0),
         (SCATTER, 2): (noise, NO_LIMIT, 2.0),
     }

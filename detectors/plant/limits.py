@@ -144,7 +144,9 @@ def _limit(
     else:
         score = wanted - wanted * wanted / (4 * score)
         limit = value_at(score)
-    heavy = (1.0 if faint else tuning.heavy_width) * (value_at(math.sqrt(2 * most)) - limit)
+    heaviness = min(max(4 * (power - 1), 0.0), 1.0)
+    wider = tuning.least_width + heaviness * (tuning.heavy_width - tuning.least_width)
+    heavy = (1.0 if faint else wider) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
     if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
         huge = max(tuning.huge * shape.span, 1.2 * far)

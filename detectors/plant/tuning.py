@@ -23,7 +23,9 @@ class Tuning(NamedTuple):
     # Tails
     pieces: float = 12  # of the baseline, at least; the furthest comes from the highest quarter of them ...
     piece_days: float = 14  # ... and none is longer, so that more history does not make it go further
-    bad_piece: float = 2.0  # times the next highest: a piece that went further held a fault
+    bad_piece: float = (
+        2.0  # times the next highest: no piece counts for more, and one at twice that held a fault
+    )
 
     # Limits
     found_margin: float = 2.5  # on the log of the readings to a false alarm, for a sensor's many CUSUMs
@@ -52,7 +54,8 @@ class Tuning(NamedTuple):
     faint_memory: float = 1.6  # with less, single readings get the paper's own CUSUM for a faint shift ...
     faint_slope: float = 0.75  # ... which has this slope ...
     faint_step: float = 2.0  # ... and this most, as a W
-    heavy_width: float = 1.8  # times how far a heavy tail goes by chance, for a block to give the most
+    least_width: float = 1.8  # times how far a normal tail goes by chance, for a block to give the most ...
+    heavy_width: float = 4.0  # ... and the same from a `power` of 1.25
     handicap: float = 2.0  # of the W of a quick indicator, which one wild reading gives, is not pooled
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting
     own_w: float = 1.5  # up to here a W is noise, and is not shared with the sensors that move alike

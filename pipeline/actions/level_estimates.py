@@ -11,7 +11,7 @@ import numpy as np
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.reports import BACK, FOUND, HOLDS, RISING, Report
-from shiftwatch.detectors.model.scheme import DOWN, UP, change_of
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, UP, change_of
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.topics.records.codecs import ForeignRecordError
@@ -57,9 +57,16 @@ def reported_shifts(
         row for rows in found if rows is not None for row in rows[np.isin(rows["sensor"], wanted)].tolist()
     )
     latest = {(report.sensor, report.kind): report for report in sorted(map(Report._make, rows))}
+    # One that is off only against a peer that has moved has no new level of its own.
+    moved = {report.sensor for report in latest.values() if not report.change & AGAINST_PEERS}
+    echoes = {
+        each for each in wanted if each not in moved and not moved.isdisjoint(model.scheme.peers_of(each))
+    }
     # A sensor may be off both suddenly and by drift. Either size is from normal, so the later one counts.
     return {
         model.sensors[report.sensor]: float(f"{report.size:.7g}")
         for report in sorted(latest.values())
-        if report.says in (FOUND, HOLDS, BACK, RISING) and change_of(report.change) in (UP, DOWN)
+        if report.says in (FOUND, HOLDS, BACK, RISING)
+        and change_of(report.change) in (UP, DOWN)
+        and report.sensor not in echoes
     }

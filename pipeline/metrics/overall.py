@@ -57,9 +57,8 @@ class OverallMetrics:
         yield new.gauge("sensors", "Sensors of the model.", len(model.sensors))
         yield new.gauge("watched_ratio", "The share of those that are being judged.", status.watched_share)
         yield new.gauge("silent_sensors", "Sensors that have stopped reporting.", top.silent_sensors)
-        yield new.gauge(
-            "coarse_sensors", "Sensors in which only a step beyond their range is found.", top.coarse_sensors
-        )
+        coarse = int(model.profile.too_coarse.sum())
+        yield new.gauge("coarse_sensors", "Sensors in which only a step beyond their range is found.", coarse)
         yield new.gauge("tick_seconds", "The length of a tick.", model.grid.tick_us / SECOND_US)
         yield new.gauge("last_tick_timestamp_seconds", "The latest tick's event time.", last_s or None)
         yield new.gauges("model_info", "The model in use.", ["model"], [(status.model or "", 1)])

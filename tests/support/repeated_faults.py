@@ -11,7 +11,7 @@ _EVERY_ROWS, _LASTS_ROWS = 200, 90
 
 def recalled(seed, scheme="plant"):
     """For each fault whose kind has come before: whether the likest is of that kind at its first page, and
-    once it has paged for the last time. The kinds share five sensors, so many overlap."""
+    at its last alarm, which has all of its sensors. The kinds share five sensors, so many overlap."""
     random, kinds = np.random.default_rng(seed), {}
     while len(kinds) < KINDS:
         sensors = sorted(random.choice(5, random.integers(1, 4), replace=False).tolist())
@@ -32,11 +32,10 @@ def recalled(seed, scheme="plant"):
         return (row_of(incident.opened) - 100) // _EVERY_ROWS
 
     for alarm in lines.alarms():
-        if alarm.event in ("opened", "updated"):
-            incident = continued(history.incidents.get(alarm.incident), alarm)
-            likest = [order[number_of(history.incidents[m.incident])] for m in history.like(incident)[:1]]
-            last[number_of(incident)] = likest == [order[number_of(incident)]]
-            first.setdefault(number_of(incident), last[number_of(incident)])
+        incident = continued(history.incidents.get(alarm.incident), alarm)
+        likest = [order[number_of(history.incidents[m.incident])] for m in history.like(incident)[:1]]
+        last[number_of(incident)] = likest == [order[number_of(incident)]]
+        first.setdefault(number_of(incident), last[number_of(incident)])
         history.take([alarm])
     repeats = [number for number, kind in enumerate(order) if kind in order[:number]]
     return [(first.get(number, False), last.get(number, False)) for number in repeats]

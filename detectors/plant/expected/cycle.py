@@ -88,7 +88,7 @@ def learn_cycle(sample: Sample, tick_us: int, changes: Ints) -> Cycle | None:
 
 
 def _steady_period(ticks: Ints, x: Floats, tick_us: int) -> int:
-    """The microseconds in which the series repeats, or 0. A timer keeps to whole ticks or seconds."""
+    """The microseconds in which the series repeats, or 0. Any but a pure sine must keep to whole ticks."""
     late = ticks > ticks[-1] - _SPECTRUM_TICKS
     span = int(ticks[-1] - ticks[late][0]) + 1
     series = np.zeros(4 << span.bit_length())
@@ -107,15 +107,14 @@ def _steady_period(ticks: Ints, x: Floats, tick_us: int) -> int:
     if best < _LEAST_CUT:
         return 0
     period, doubt = len(series) / peak, len(series) / peak**2
-    whole = explained(round(period))
-    if best > _PURE:
-        for _ in range(6):
-            period, doubt = max(period + doubt * np.linspace(-1, 1, 9), key=explained), doubt / 4
-        unit_us = min(SECOND_US, tick_us // 10 or 1)
-        period_us = round(period * tick_us / unit_us) * unit_us
-        if explained(period_us / tick_us) > max(_PURE, 1.001 * (whole := explained(round(period)))):
-            return period_us
-    return round(period) * tick_us * (whole > max(_IN_STEP * best, _LEAST_CUT))
+    if best < _PURE:
+        return round(period) * tick_us * (explained(round(period)) > max(_IN_STEP * best, _LEAST_CUT))
+    for _ in range(8):
+        period, doubt = max(period + doubt * np.linspace(-1, 1, 9), key=explained), doubt / 4
+    # The roundest period that fits as well, but for chance.
+    least = explained(period) - 9 * (1 - explained(period)) / len(x)
+    rounded = (round(period * tick_us / unit_us) * unit_us for unit_us in (tick_us, SECOND_US, 1))
+    return next((each for each in rounded if each and explained(each / tick_us) >= least), 0)
 
 
 def _find_cycle(

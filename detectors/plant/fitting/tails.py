@@ -75,8 +75,11 @@ def _for_outliers(sample: Floats, centre: float, usual: float) -> float:
 @kernel
 def _furthest(peaks: Floats, rank: int, floor: float, tuning: Tuning) -> float:
     ordered, logs = np.sort(np.maximum(peaks, floor))[::-1], 0.0
-    for place in range(rank):
-        logs += math.log(min(ordered[place], tuning.bad_piece * ordered[max(2 * rank // 3, min(rank, 2))]))
+    sound = ordered[max(2 * rank // 3, min(rank, 2))]
+    for peak in ordered[:rank]:
+        logs += math.log(
+            sound if peak > 2 * tuning.bad_piece * sound else min(peak, tuning.bad_piece * sound)
+        )
     return math.exp(logs / rank)
 
 

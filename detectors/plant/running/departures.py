@@ -83,7 +83,7 @@ def may_show(tuning: Tuning, departure: Record, expected: float, reaches: float)
     size = (
         departure.rough if indicators.TABLE[departure.row, ASPECT] == indicators.SCATTER else departure.amount
     )
-    return abs(expected - departure.context) <= max(tuning.near * abs(size), reaches * departure.reach)  # type: ignore[no-any-return]
+    return not abs(expected - departure.context) > max(tuning.near * abs(size), reaches * departure.reach)
 
 
 @part
@@ -113,15 +113,22 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
         lost = min(departure.blocks / (tuning.wandered * tail[_MEMORY]), 1.0)
         halfway = max(halfway, np.sqrt(lost) * (furthest(wiring, slot, row, side) - home))
 
-    expected = scratch.expected[slot]
+    # A block may close while its mode does not hold, and nothing is expected.
+    expected = (
+        scratch.expected[slot] if scratch.expected[slot] == scratch.expected[slot] else departure.context
+    )
+    departure.context = departure.context if departure.context == departure.context else expected
+    shows = may_show(tuning, departure, expected, 1.0)
     if min(off, latest) > halfway:
-        departure.hidden = max(departure.hidden - tuning.hidden_for, 0.0)  # one reading may be chance
+        departure.hidden = max(departure.hidden - 8.0, 0.0)  # one reading may be chance
         departure.weight += min(off, size)
         departure.shown += readings
         share = min(max(min(off, size) / departure.weight, tuning.size_rate / 4 * readings), 1.0)
         departure.context += share * (expected - departure.context)
-        departure.reach += share * (abs(expected - departure.context) - departure.reach)
-    elif not may_show(tuning, departure, expected, 1.0):
+        departure.reach += (
+            share * (abs(expected - departure.context) - departure.reach) if expected == expected else 0.0
+        )
+    elif not shows:
         # The clock and the modes come round again, but what other sensors did may not.
         departure.hidden += shape.against[i]
         if departure.hidden * readings <= tuning.hidden_for * (departure.shown + readings):
@@ -136,7 +143,9 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
     )
     slope = max(slope, found_w * readings / (tuning.longest_return * halfway))
     away = max(off, latest, -off - band(wiring, slot, row, -side))
-    evidence = departure.returning + clip(slope * (halfway - away), -most, most)
+    # Where it would not count for a return, chance must not count against one.
+    least = -most if shows or departure.state == UNHEARD else 0.0
+    evidence = departure.returning + clip(slope * (halfway - away), least, most)
     departure.returning = evidence if departure.state == UNHEARD else max(evidence, 0.0)
     departure.blocks += 1
     rate = max(1.0 / departure.blocks, min(tuning.size_rate * readings, tuning.block_rate))

@@ -101,12 +101,14 @@ def take_finding(
         if leads and (undone or abs(new - shift.home) < min(abs(shift.amount) * tuning.near, normal)):
             # A repair may come anywhere in the cycle. A fault that dwindles may only be out of sight.
             reaches = 2.5 if abs(shift.amount) > tuning.near * shift.furthest else 1.0
-            shows = may_show(tuning, shift, expected, reaches)
+            # What one quick move of its peers began, the next may end.
+            echo = shape.against[i] > 0 and shift.took <= 4 and shift.shown < tuning.arriving
+            shows = echo or may_show(tuning, shift, expected, reaches)
             return SHIFT, move(shift, RETURNED) if shows else NOTHING, step
         if (
             leads
             and (new - shift.home) * shift.amount < 0
-            and abs(new - shift.home) < min(abs(shift.amount), normal)
+            and abs(new - shift.home) < min(abs(shift.amount), tuning.further * normal)
         ):
             return SHIFT, NOTHING, step  # it is about home, which `follow` will confirm
         if undone and not shape.against[i]:

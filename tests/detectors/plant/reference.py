@@ -239,7 +239,7 @@ class Detector:
             if undone or abs(off) < min(T.near * abs(shift.size), normal):
                 reaches = 2.5 if abs(shift.size) > T.near * shift.furthest else 1
                 return "ended" if shift.may_show(self.expected, reaches) else "shift"
-            if off * shift.size < 0 and abs(off) < min(abs(shift.size), normal):
+            if off * shift.size < 0 and abs(off) < min(abs(shift.size), T.further * normal):
                 return "shift"  # it is about home, which will be confirmed
 
         if shift:
@@ -282,12 +282,13 @@ class Detector:
             lost = min(away.blocks / (T.wandered * cusum.tail.memory), 1)
             halfway = max(halfway, math.sqrt(lost) * (cusum.furthest[side] - side * away.home))
 
+        shows = away.may_show(self.expected, 1)
         if min(off, latest) > halfway:
             away.weight += min(off, size)
             share = clip(min(off, size) / away.weight, T.size_rate / 4 * readings, 1)
             away.context += share * (self.expected - away.context)
             away.reach += share * (abs(self.expected - away.context) - away.reach)
-        elif not away.may_show(self.expected, 1):
+        elif not shows:
             return False
 
         likelihood = size / (cusum.tail.usual**2 * cusum.tail.memory)
@@ -299,7 +300,7 @@ class Detector:
             T.most_step * found_w / (1 + (cusum.of.aspect == SCATTER)),
         )
         furthest = max(off, latest, -off - cusum.band(-side))
-        evidence = away.returning + clip(slope * (halfway - furthest), -most, most)
+        evidence = away.returning + clip(slope * (halfway - furthest), -most * shows, most)
         away.returning, away.blocks = max(evidence, 0), away.blocks + 1
         if evidence < T.near * found_w:
             away.size += max(1 / away.blocks, min(T.size_rate * readings, T.block_rate)) * (

@@ -117,7 +117,7 @@ def test_tennessee_eastman(spike_seed, delay):
     assert result.false_alarms <= 1 and result.found == 18 and result.delay <= delay
     if spike_seed is None:
         assert result.most_pages <= 8
-        assert "XMV_10" in result.named[4][:3] and {"XMEAS_1", "XMV_3"} <= set(result.named[6][:3])
+        assert "XMV_10" in result.named[4][:3] and result.named[6][0] == "XMEAS_1"
         assert all({"XMV_10", "XMEAS_9"} & set(result.named[fault][:3]) for fault in (11, 14))
 
 

@@ -46,7 +46,8 @@ def test_an_angle_that_never_wrapped_in_the_baseline_may_be_stated():
 def test_rare_events_that_get_ten_times_as_frequent_are_one_incident(rate, most):
     rates = np.where(np.arange(ROWS) < 7_000, rate, 10 * rate)
     run = Run(noise(ROWS, 2) | {"rejects": np.minimum(np.random.default_rng(1).poisson(rates), most)}, 5_000)
-    (opened,) = run.events()
+    assert run.kinds() == ["opened"]
+    opened = run.events()[0]
     assert "events" in run.treatment("rejects") and 2_000 <= opened.row < 2_000 + 4 / rate
 
 
