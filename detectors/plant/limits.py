@@ -144,8 +144,7 @@ def _limit(
     else:
         score = wanted - wanted * wanted / (4 * score)
         limit = value_at(score)
-    heaviness = min(max(4 * (power - 1), 0.0), 1.0)
-    wider = tuning.least_width + heaviness * (tuning.heavy_width - tuning.least_width)
+    wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)))
     heavy = (1.0 if faint else wider) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
     if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
