@@ -34,7 +34,7 @@ _COMPARISONS = (  # ours, its peer, and the target
     ("The paper's kernel", "gridcp", 20),
     ("The paper's model, readings to alarms", "gridcp", 0),
     ("The paper's model, a tick a call", "gridcp", 0),
-    ("The plant model, readings to alarms", "gridcp", 3),
+    ("The plant model, readings to alarms", "gridcp", 2.5),
     ("The plant model, a tick a call", "gridcp", 1.5),
 )
 

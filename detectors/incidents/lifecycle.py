@@ -213,6 +213,7 @@ def is_new_event(member: Member, report: Report) -> bool:
 def is_another(incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy) -> bool:
     """Whether what is WORSE opens an incident of its own. Not if the sensor has been erratic all along."""
     erratic = member.swinging or (bool(member.shown) and comes_back(member, clock, policy))
+    erratic |= member.condition is OFF and member.peak > 2 * MUCH * abs(member.size)  # it had dwindled
     return incident.standing and incident.kind != DRIFT and is_new_event(member, report) and not erratic
 
 
@@ -310,9 +311,9 @@ def waits_until(member: Member, incident: Incident, still_off: bool, policy: Ass
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
     if not is_clear(member.w, policy) and change_of(member.change) in (QUIETER, RHYTHM):
         wait = max(wait, min((member.heard - incident.opened) // _FAINT_PART, policy.patience_ticks))
-    return max(
-        member.heard + wait, incident.opened + policy.least_open_ticks * (not is_clear(member.w, policy))
-    )
+    # A much wider scatter may pass for a step and its end, before it is found.
+    least = 3 * policy.clear_after_ticks if is_clear(member.w, policy) else policy.least_open_ticks
+    return max(member.heard + wait, incident.opened + least)
 
 
 def clears_at(incident: Incident) -> int:

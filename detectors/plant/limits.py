@@ -138,13 +138,13 @@ def _limit(
     slope = tuning.faint_slope if faint else tuning.slope
     most = tuning.faint_step if faint else tuning.most_step * found_w
     # The likelihood ratio's own limit, until the memory is so long that only the furthest score matters.
-    score = tail.memory * slope / 2
+    score = max(tail.memory, tuning.faint_margin * faint) * slope / 2
     if 2 * score < wanted:
         limit = max(value_at(score), score * tail.usual)
     else:
         score = wanted - wanted * wanted / (4 * score)
         limit = value_at(score)
-    wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)))
+    wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)) * (row[ASPECT] != SCATTER))
     heavy = (1.0 if faint else wider) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
     if row[ASPECT] == STEP and shape.span > 8 * shape.noise:

@@ -53,10 +53,12 @@ class Tuning(NamedTuple):
     most_step: float = 0.55  # ... and one block gives at most this share of `found_w`
     faint_memory: float = 1.6  # with less, single readings get the paper's own CUSUM for a faint shift ...
     faint_slope: float = 0.75  # ... which has this slope ...
-    faint_step: float = 2.0  # ... and this most, as a W
+    faint_margin: float = 1.35  # ... this least memory, since both of its sides are pooled ...
+    faint_step: float = 2.3  # ... and this most, as a W
     heavy_width: float = 4.5  # times how far a tail goes by chance, for a block to give the most ...
     least_width: float = 1.8  # ... or this, where Student's allowance for few swings has widened it already
     handicap: float = 2.0  # of the W of a quick indicator, which one wild reading gives, is not pooled
+    stale: float = 0.05  # of a W against peers is lost with each block that they are missing for
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting
     own_w: float = 1.5  # up to here a W is noise, and is not shared with the sensors that move alike
     least_sharing: float = 0.2  # n sensors that move as one each pool their W over this power of n, or more

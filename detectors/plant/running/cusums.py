@@ -15,7 +15,7 @@ from shiftwatch.detectors.plant.running.layout import LANES, Scratch, State, til
 from shiftwatch.detectors.plant.running.loop import advance
 from shiftwatch.detectors.plant.running.scores import FLUSHING
 from shiftwatch.detectors.plant.running.wiring import wire
-from shiftwatch.detectors.plant.tables import SISTERS, Tables
+from shiftwatch.detectors.plant.tables import Tables
 
 _UNJUDGED_AFTER = 255  # readings
 _NO_REPORTS, _NO_BANDS = np.empty(0, REPORT), np.empty((0, 4, 0))
@@ -55,7 +55,6 @@ class PlantCusums:
             tiled(layout.SCORE, slots),
             tiled(layout.BLOCK, 1),
             tiled(layout.VERDICT, 1),
-            np.zeros(SISTERS),
         )
         self._has_modes = np.isin(tables.first_residual[inputs], tables.modes[:, 0])
         learned = wiring.shapes["readings"].ravel()[wiring.slots]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.compiler.vectorised import part, single, tile_step
+from shiftwatch.compiler.vectorised import part, pick, single, tile_step
 from shiftwatch.detectors.arrays import Array
 from shiftwatch.detectors.model.scheme import DOWN, GRADUAL, NOISIER, QUIETER, UP
 from shiftwatch.detectors.plant.indicators import (
@@ -47,11 +47,11 @@ def _weigh(
     w, x, most = cusum.w[i], x - limits.centre[i], limits.most[i]
     rise = max(w, 0.0) + most * increment(tuning, (x - limits.up[i] - up) * limits.up_per_width[i])
     fall = max(-w, 0.0) + most * increment(tuning, (-x - limits.down[i] - down) * limits.down_per_width[i])
-    new = (max(rise, 0.0) if rise >= fall else -max(fall, 0.0)) if known else w
+    new = pick(known, pick(rise >= fall, max(rise, 0.0), -max(fall, 0.0)), w)
     # What W was by chance is no onset of a large change.
     begins = (w * new <= 0.0) | (abs(new) > 3.0 * abs(w) + 0.5 * most)
-    cusum.onset[i] = np.uint32(tick) if known & begins else cusum.onset[i]
-    cusum.w[i], cusum.value[i] = new, x if known else cusum.value[i]
+    cusum.onset[i] = pick(known & begins, np.uint32(tick), cusum.onset[i])
+    cusum.w[i], cusum.value[i] = new, pick(known, x, cusum.value[i])
     return 1.0 if abs(new) >= found_w else 0.0
 
 
@@ -83,6 +83,8 @@ def _weigh_block(
             closed.count[i] > 0.0,
             score.rounding[i],
         )
+        # Evidence against peers that are away goes stale: it may have been of their fault.
+        cusum.w[i] *= pick(known, 1.0, 1.0 - tuning.stale * shape.against[i] / shape.spacing_ticks[i])
         up, down = slack.up[i] + up_rounding * rounding, slack.down[i] + down_rounding * rounding
         score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
 
@@ -97,12 +99,12 @@ def _weigh_step(
     for i in range(LANES):
         known, doubt, clean, mean = closed.count[i] > 0.0, reference.doubt[i], track.clean[i], closed.mean[i]
         level, start, w = reference.level[i], reference.start[i], cusum.w[i]
-        x = scores.step_of(rate, clean if quick else mean, closed, reference, i)
+        x = scores.step_of(rate, pick(quick, clean, mean), closed, reference, i)
         both = doubt + 2.0 * score.rounding[i]
         up, down = slack.up[i] + both, slack.down[i] + both
         score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
-        reference.start[i] = level if w * cusum.w[i] <= 0.0 else start
-        reference.doubt[i] = ((1.0 - rate) * doubt if doubt > 1e-6 else 0.0) if known else doubt
+        reference.start[i] = pick(w * cusum.w[i] <= 0.0, level, start)
+        reference.doubt[i] = pick(known, pick(doubt > 1e-6, (1.0 - rate) * doubt, 0.0), doubt)
 
 
 @tile_step
@@ -116,7 +118,7 @@ def _gather(closed: Tile, block: Tile) -> None:
 def _close(least: Any, bit: Any, block: Tile, closed: Tile, score: Tile) -> None:
     for i in range(LANES):
         scores.close(least, block, closed, i)
-        score.closed[i] += bit if closed.count[i] > 0.0 else np.int32(0)
+        score.closed[i] += pick(closed.count[i] > 0.0, bit, np.int32(0))
 
 
 @part
@@ -152,12 +154,12 @@ def _pool(
     rise, fall = (_NOISIER, _QUIETER) if scatter else (_UP, _DOWN)
     for i in range(LANES):
         w, value, stride, onset = cusum.w[i], cusum.value[i], shape.stride[i], cusum.onset[i]
-        mark = gradual(tuning, track, limits, i) if aspect == LEVEL else 0.0
+        mark = pick(aspect == LEVEL, gradual(tuning, track, limits, i), 0.0)
         w = pooled(w, handicap / shape.memory[i], shape.found_w[i])
         leads = first | (abs(w) > track.w[i])
-        track.change[i] = (rise if w >= 0.0 else fall) + mark if leads else track.change[i]
-        track.amount[i] = (stride if scatter else value) if leads else track.amount[i]
-        track.w[i], track.onset[i] = abs(w) if leads else track.w[i], onset if leads else track.onset[i]
+        track.change[i] = pick(leads, pick(w >= 0.0, rise, fall) + mark, track.change[i])
+        track.amount[i] = pick(leads, pick(scatter, stride, value), track.amount[i])
+        track.w[i], track.onset[i] = pick(leads, abs(w), track.w[i]), pick(leads, onset, track.onset[i])
 
 
 @part

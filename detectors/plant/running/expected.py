@@ -119,17 +119,14 @@ def add_peers(places: Array, weights: Array, readings: Floats, expected: Floats)
 
 
 @part
-def add_sisters(sisters: Floats, readings: Array, ordered: Floats, expected: Floats) -> None:
+def add_sisters(sisters: Floats, readings: Array, expected: Floats) -> None:
     """The median of what each sister says. One that has failed is outvoted, and three must be known."""
-    count = 0
+    count, first, second, third = 0, np.inf, np.inf, np.inf  # the lowest, of which the median of five is one
     for row in range(len(sisters)):
         x = sisters[row, 2] * shared(readings, int(sisters[row, 1])) + sisters[row, 3]
-        if x == x:
-            place = count
-            while place and ordered[place - 1] > x:
-                ordered[place], place = ordered[place - 1], place - 1
-            ordered[place], count = x, count + 1
+        count, x = count + (x == x), x if x == x else np.inf
+        first, second, third = min(first, x), min(second, max(first, x)), min(third, max(second, x))
         if row + 1 == len(sisters) or sisters[row + 1, 0] != sisters[row, 0]:
-            middle = (ordered[max(count - 1, 0) // 2] + ordered[count // 2]) / 2
+            middle = third if count == SISTERS else (second + third) / 2 if count == SISTERS - 1 else second
             expected[int(sisters[row, 0])] += middle if count > SISTERS // 2 else np.nan
-            count = 0
+            count, first, second, third = 0, np.inf, np.inf, np.inf

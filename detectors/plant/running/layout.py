@@ -133,7 +133,6 @@ class Scratch(NamedTuple):
     scores: Array  # tiles of slots
     closed: Array  # one block
     verdicts: Array  # one tile
-    ordered: Floats  # what one sensor's sisters say
 
 
 def shared_places(sensors: Array) -> Array:

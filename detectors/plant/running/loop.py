@@ -3,7 +3,7 @@
 import numpy as np
 
 from shiftwatch.compiler.kernels import kernel
-from shiftwatch.compiler.vectorised import part, single, tile_step
+from shiftwatch.compiler.vectorised import part, pick, single, tile_step
 from shiftwatch.detectors.arrays import Array, Floats, Ints
 from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, UP, Evidence
 from shiftwatch.detectors.plant.indicators import QUICK_LEVEL, QUICK_STEP
@@ -36,16 +36,18 @@ def _offer(
     by_level = evidence.pooled(level.w[i], handicap if limits.most[i] > tuning.faint_step else 0.0, found_w)
     by_step = evidence.pooled(step.w[i], handicap, found_w)
     steps = abs(by_step) > abs(by_level)
-    quick, size = (by_step, step.value[i]) if steps else (by_level, level.value[i])
-    onset, change = (step.onset[i] if steps else level.onset[i]), _UP if quick >= 0.0 else _DOWN
-    change += 0.0 if steps else evidence.gradual(tuning, track, limits, i)
+    quick, size = pick(steps, by_step, by_level), pick(steps, step.value[i], level.value[i])
+    change = pick(quick >= 0.0, _UP, _DOWN) + pick(steps, 0.0, evidence.gradual(tuning, track, limits, i))
     sooner = abs(quick) > slow
-    w, onset = (abs(quick), onset) if sooner else (slow, track.onset[i])
-    change, size = (change, size) if sooner else (track.change[i], track.amount[i])
+    w, onset = (
+        pick(sooner, abs(quick), slow),
+        pick(sooner, pick(steps, step.onset[i], level.onset[i]), track.onset[i]),
+    )
+    change, size = pick(sooner, change, track.change[i]), pick(sooner, size, track.amount[i])
     leads, residual, size = w > verdict.w[lane], score.residual[i], size * shape.spread[i]
-    verdict.change[lane] = change + _AGAINST * shape.against[i] if leads else verdict.change[lane]
-    verdict.amount[lane] = scores.clip(size, -1e38, 1e38) if leads else verdict.amount[lane]
-    verdict.w[lane], verdict.onset[lane] = max(w, verdict.w[lane]), onset if leads else verdict.onset[lane]
+    verdict.change[lane] = pick(leads, change + _AGAINST * shape.against[i], verdict.change[lane])
+    verdict.amount[lane] = pick(leads, scores.clip(size, -1e38, 1e38), verdict.amount[lane])
+    verdict.w[lane], verdict.onset[lane] = max(w, verdict.w[lane]), pick(leads, onset, verdict.onset[lane])
     verdict.urgent[lane] += score.urgent[i]
     verdict.judged[lane] += 1.0 if residual == residual else 0.0
 

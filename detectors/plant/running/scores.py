@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.compiler.vectorised import part, single
+from shiftwatch.compiler.vectorised import part, pick, single
 from shiftwatch.detectors.plant.indicators import LOWEST, MEAN, ROUGHNESS, SCALE_RATIO
 from shiftwatch.detectors.plant.running.layout import DOUBTFUL, RESTING, Tile
 from shiftwatch.detectors.plant.tuning import Tuning
@@ -69,20 +69,20 @@ def take(tuning: Tuning, shape: Tile, track: Tile, score: Tile, closed: Tile, i:
     median, last_median = median5(x, past1, past2, past3, past4), track.median[i]
     new_clean = _nearer(x, median, held) if abs(x - median) > gate else x
     new_held = _nearer(new_clean, clean, held) if abs(median - last_median) > gate else new_clean
-    track.median[i] = median if taken else last_median
+    track.median[i] = pick(taken, median, last_median)
     strides = clip((roughness(x, past1, past2) - 4.0 * rounding) / shape.stride[i], 0.0, tuning.rough_ceiling)
     # To rest at an end of its range, as at 100%, is no loss of scatter.
     strides = (
         tuning.rough_resting if ((score.flags[i] & RESTING) != 0) & (shape.switches[i] == 0.0) else strides
     )
-    track.past1[i], track.past2[i] = (x, past1) if taken else (past1, past2)
-    track.past3[i], track.past4[i] = (past2, past3) if taken else (past3, past4)
-    track.clean[i], track.held[i] = (new_clean, new_held) if taken else (clean, held)
+    track.past1[i], track.past2[i] = pick(taken, x, past1), pick(taken, past1, past2)
+    track.past3[i], track.past4[i] = pick(taken, past2, past3), pick(taken, past3, past4)
+    track.clean[i], track.held[i] = pick(taken, new_clean, clean), pick(taken, new_held, held)
     # After a gap, the first readings only flush the old ones out.
     waiting = track.waiting[i]
     counts = taken & (waiting == 0.0)
-    track.waiting[i] = max(waiting - 1.0, 0.0) if taken else waiting
-    track.settled[i] += shape.settles[i] * (new_held - track.settled[i]) if counts else 0.0
+    track.waiting[i] = pick(taken, max(waiting - 1.0, 0.0), waiting)
+    track.settled[i] += pick(counts, shape.settles[i] * (new_held - track.settled[i]), 0.0)
     closed.count[i], closed.roughness[i] = 1.0 if counts else 0.0, chord_log(strides + tuning.rough_floor)
     closed.mean[i] = closed.lowest[i] = closed.highest[i] = new_held
     score.closed[i], score.urgent[i] = 1 if counts else 0, 1.0 if taken & (waiting == 1.0) else 0.0
@@ -91,13 +91,14 @@ def take(tuning: Tuning, shape: Tile, track: Tile, score: Tile, closed: Tile, i:
 @part
 @single
 def gather(closed: Tile, block: Tile, i: int) -> None:
-    count, first, known = closed.count[i], block.count[i] == 0.0, closed.count[i] > 0.0
-    lowest, highest = block.lowest[i], block.highest[i]
-    block.count[i] += count
-    block.mean[i] += count * closed.mean[i] if known else 0.0
-    block.roughness[i] += count * closed.roughness[i] if known else 0.0
-    block.lowest[i] = closed.lowest[i] if known & (first | (closed.lowest[i] < lowest)) else lowest
-    block.highest[i] = closed.highest[i] if known & (first | (closed.highest[i] > highest)) else highest
+    count, had, lowest, highest = closed.count[i], block.count[i], block.lowest[i], block.highest[i]
+    mean, roughness, low, high = closed.mean[i], closed.roughness[i], closed.lowest[i], closed.highest[i]
+    first, known = had == 0.0, count > 0.0
+    block.count[i] = had + count
+    block.mean[i] += count * pick(known, mean, 0.0)
+    block.roughness[i] += count * pick(known, roughness, 0.0)
+    block.lowest[i] = pick(known & (first | (low < lowest)), low, lowest)
+    block.highest[i] = pick(known & (first | (high > highest)), high, highest)
 
 
 @part
@@ -112,7 +113,8 @@ def close(least: Any, block: Tile, closed: Tile, i: int) -> None:
         roughness / count,
     )
     closed.lowest[i], closed.highest[i] = block.lowest[i], block.highest[i]
-    block.count[i], block.mean[i], block.roughness[i] = (0.0, 0.0, 0.0) if full else (count, mean, roughness)
+    block.count[i], block.mean[i] = pick(full, 0.0, count), pick(full, 0.0, mean)
+    block.roughness[i] = pick(full, 0.0, roughness)
 
 
 @part
@@ -142,5 +144,5 @@ def statistic_of(closed: Tile, statistic: int, i: int) -> float:
 def step_of(rate: float, x: float, closed: Tile, reference: Tile, i: int) -> float:
     """How far `x` is from the level of earlier blocks, which then moves towards this one."""
     level = reference.level[i]
-    reference.level[i] = level + rate * (closed.mean[i] - level) if closed.count[i] > 0.0 else level
+    reference.level[i] = pick(closed.count[i] > 0.0, level + rate * (closed.mean[i] - level), level)
     return x - level  # type: ignore[no-any-return]

@@ -37,3 +37,9 @@ def single(function: Function) -> Function:
     code = function.__code__.replace(co_consts=tuple(map(narrowed, function.__code__.co_consts)))
     names = {name: narrowed(value) for name, value in function.__globals__.items()}
     return cast(Function, functools.update_wrapper(FunctionType(code, names), function))
+
+
+@part
+def pick(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """A choice of which both sides are worked out. A load or a store in a branch would have to be masked."""
+    return chosen if condition else otherwise

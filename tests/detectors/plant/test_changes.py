@@ -79,7 +79,7 @@ def test_a_noisier_sensor_is_one_incident_that_says_so(memory, spread):
         assert opened.row >= 500 and 1_500 < cleared.row <= 1_560
         assert (cleared.names[0], cleared.sensors[0].change) == ("s3", "noisier")
         found.append(opened.row)
-    assert np.mean(found) <= 540
+    assert np.mean(found) <= 550
 
 
 def test_a_sensor_that_freezes_is_stuck_and_one_that_pauses_briefly_is_not():

@@ -19,7 +19,9 @@ def test_a_pump_that_cycles_is_normal_and_one_that_is_on_with_no_flow_is_one_inc
     run.live["flow"][2_000:4_000] = 0.0
     opened, cleared = (event for event in run.events() if event.kind != "updated")
     assert on[2_000 : opened.row].sum() <= 8 and "flow" in opened.names[:2]
-    assert cleared.row > 3_850 and on[4_000 : cleared.row].sum() <= 25
+    assert cleared.row > 3_850
+    waited = 100 * any(sensor.times > 1 for sensor in cleared.sensors)  # for trouble that came and went
+    assert on[4_000 : cleared.row - waited].sum() <= 25
 
 
 def test_a_middle_speed_that_is_mostly_passed_through_leaves_a_machine_its_modes():
