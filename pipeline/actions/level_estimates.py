@@ -69,4 +69,5 @@ def reported_shifts(
         if report.says in (FOUND, HOLDS, BACK, RISING)
         and change_of(report.change) in (UP, DOWN)
         and report.sensor not in echoes
+        and not (report.says == RISING and report.change & AGAINST_PEERS)
     }

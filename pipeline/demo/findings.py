@@ -28,9 +28,9 @@ class Detection:
 
     @property
     def named(self) -> dict[str, str]:
-        """Each sensor that the incident says has moved, and is not just off for its peers."""
+        """Each sensor that the incident says has moved, by itself or against its peers."""
         sensors = (sensor for alarm in self.incident for sensor in alarm.sensors)
-        return {sensor.name: sensor.change for sensor in sensors if not sensor.against_peers}
+        return {sensor.name: sensor.change for sensor in sensors}
 
     @property
     def rightly_named(self) -> int:

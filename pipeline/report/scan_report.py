@@ -29,7 +29,7 @@ from shiftwatch.pipeline.report.page import write_page
 from shiftwatch.pipeline.report.timeline import Timeline, TimelineData
 from shiftwatch.wording import counted, listed
 
-MAX_TRACED = 50  # incidents; with the next, keeps the file small enough to mail
+MAX_TRACED = 25  # incidents; with the next, keeps the file small enough to mail
 _WITH_MACHINE, _NEIGHBOURS = 5, 12  # incidents, and other sensors of each
 _POINTS = 512
 _POINTS_OF_LEADER = 1_024  # which gets the wide chart

@@ -204,7 +204,7 @@ def _pool_all(tuning: Tuning, table: Array, shape: Tile, limits: Array, cusums: 
     """Of the slow indicators. The loop adds the two quickest at each tick."""
     for row in range(QUICK_STEP + 1, len(table)):
         if table[row, POOLED]:
-            handicap = np.float32(tuning.handicap * (table[row, SCALE] == 1))
+            handicap = np.float32(tuning.handicap * (table[row, SCALE] == 1 or table[row, ASPECT] == SCATTER))
             _pool(
                 tuning,
                 row == QUICK_STEP + 1,

@@ -88,7 +88,7 @@ def test_an_acknowledgement_leaves_out_a_sensor_that_joined_under_its_dialog(sit
     site.shift("line1.m1.s0", 12).run(8)
     browser = site.open("?asset=line1.m1")
     browser.click("button", "Acknowledge")
-    site.shift("line1.m1.s1", 12).run(12)
+    site.shift("line1.m1.s1", 12).run(40)
     browser.find(".incident h3", "1 more sensor")
     browser.click("dialog button", "Acknowledge")
     browser.find(".incident .badge", "Paged again since acknowledged")

@@ -24,7 +24,9 @@ def test_the_story_holds_on_other_seeds_than_the_demos(seed):
     assert found.classical_alarms_without_spikes == 0
     for detection, pump in zip(found.detections, ("line2.pump07", "line3.pump10"), strict=True):
         assert detection.delay_s < 30
-        assert (detection.incident[0].asset, detection.named) == (pump, detection.fault.changes)
+        assert (detection.incident[0].asset, detection.rightly_named) == (pump, len(detection.fault.changes))
+        blamed = {s.name for alarm in detection.incident for s in alarm.sensors if not s.against_peers}
+        assert blamed <= detection.fault.changes.keys()
 
 
 def test_the_classical_cusum_is_a_fair_rival_which_finds_the_shift_where_nothing_spikes():
