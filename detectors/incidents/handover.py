@@ -1,7 +1,7 @@
 """What becomes of open incidents when another model takes over.
 
 They carry over, by the names of their assets and sensors. Departures carry over in the partitions, so their
-reports go on. If one has not, as under the paper's scheme, its change is soon found again, which is no news.
+reports go on. The paper's scheme keeps none, so there a sensor is only suspected until it is found again.
 """
 
 import msgspec
@@ -11,7 +11,7 @@ from shiftwatch.detectors.incidents.announcing import Event, alarm_of
 from shiftwatch.detectors.incidents.lifecycle import OFF, RECOVERED, SUSPECTED, Incident
 from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
 from shiftwatch.detectors.model.assets import PLANT
-from shiftwatch.detectors.model.model import Model
+from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.model.reports import DRIFT
 
 TICKS_TO_FIND = 100
@@ -27,7 +27,7 @@ def hand_over(
     leaders = {model.index[name]: member for name, member in names if name in model.index}
     state, alarms = OpenIncidents({}, old.state.clock, leaders), []
     for incident in old.state.incidents.values():
-        if carried := _carried(incident, old.model, model, state.clock):
+        if carried := _carried(incident, old.model, model, tick, state.clock):
             state.incidents[incident.id] = carried
             if _route(incident, old.model) != _route(carried, model):
                 alarms.append(_rerouted(carried, model, tick))
@@ -48,12 +48,19 @@ def _route(incident: Incident, model: Model) -> tuple[dict[str, str], str | None
     return model.assets.labels_of(incident.route), severity
 
 
-def _carried(incident: Incident, old: Model, new: Model, clock: int) -> Incident | None:
-    members = {}
+def _carried(incident: Incident, old: Model, new: Model, tick: int, clock: int) -> Incident | None:
+    members, keeps_homes = (
+        {},
+        old.scheme.name == new.scheme.name == "plant" or fit_of(old.id) == fit_of(new.id),
+    )
     for sensor, member in incident.members.items():
         if old.sensors[sensor] in new.index:
             if member.condition in (OFF, SUSPECTED):
                 member = msgspec.structs.replace(member, heard=clock + TICKS_TO_FIND, ended_by="replaced")
+            if member.condition is not RECOVERED and not keeps_homes:
+                # A sudden change shows again at once, so one that begins later is another. Drift takes time.
+                named = tick + (TICKS_TO_FIND if incident.kind == DRIFT else TICKS_TO_FIND // 10)
+                member = msgspec.structs.replace(member, condition=SUSPECTED, named=named)
             members[new.index[old.sensors[sensor]]] = member
     if all(member.condition is RECOVERED for member in members.values()):
         return None

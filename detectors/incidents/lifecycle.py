@@ -307,8 +307,8 @@ def waits_until(member: Member, incident: Incident, still_off: bool, policy: Ass
         return member.heard + _LOST_AFTER
     lull_ticks = incident.lull_ticks if still_off else incident.all_lull_ticks
     wait = policy.clear_after_ticks + min(int(MUCH * lull_ticks), policy.patience_ticks)
-    wait = max(wait, policy.least_open_ticks * (member.swings > 0))
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
+    wait = max(wait, policy.least_open_ticks * (member.swings > 0))
     if not is_clear(member.w, policy) and change_of(member.change) in (QUIETER, RHYTHM):
         wait = max(wait, min((member.heard - incident.opened) // _FAINT_PART, policy.patience_ticks))
     # A much wider scatter may pass for a step and its end, before it is found.

@@ -87,6 +87,9 @@ class KeepsHomes(Protocol):
 
     def forget_tolerated(self, owned: Bools) -> None: ...
 
+    def migrate(self, old: dict[str, Array]) -> None:
+        """Take the departures from a state in the layout of an earlier release."""
+
     def carried(self) -> dict[str, Array]:
         """The state, for `take_over` under any model."""
 

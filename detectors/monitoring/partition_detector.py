@@ -67,6 +67,8 @@ class PartitionDetector:
         own = self.state
         for name in own if _layout(state) == _layout(own) else ["missed"]:
             own[name][...] = state[name]
+        if isinstance(self._cusums, KeepsHomes) and _layout(state) != _layout(own):
+            self._cusums.migrate(state)
 
     def carried(self) -> Carried:
         cusums = self._cusums

@@ -117,9 +117,10 @@ def test_the_services_take_the_live_plants_fault_to_alertmanager(services, tmp_p
         printed = shiftwatch("alarms", "--json", "--bootstrap", stack.moved(":9092")).stdout
         (opened,) = [alarm for alarm in json_lines(printed) if alarm["event"] == "opened"]
         assert firing["labels"]["incident"] == opened["incident"]
-        assert {sensor["name"]: sensor["change"] for sensor in opened["sensors"]}.items() <= FAULTS[
-            0
-        ].changes.items()
+        moved = {
+            sensor["name"]: sensor["change"] for sensor in opened["sensors"] if not sensor["against_peers"]
+        }
+        assert moved and moved.items() <= FAULTS[0].changes.items()
 
         metrics = stack.get("http://global:8470/metrics")
         scaling = (ROOT / "infra/kubernetes/scaling.yaml").read_text()

@@ -9,7 +9,7 @@ from shiftwatch.detectors.model.reports import KINDS, REPORT
 from shiftwatch.detectors.model.scheme import Evidence
 from shiftwatch.detectors.plant import tuning
 from shiftwatch.detectors.plant.indicators import ASPECT, ASPECTS, STEP
-from shiftwatch.detectors.plant.running import answers, carrying, departures, layout
+from shiftwatch.detectors.plant.running import answers, carrying, departures, layout, version_2
 from shiftwatch.detectors.plant.running.expected import LONG_AGO
 from shiftwatch.detectors.plant.running.layout import LANES, Scratch, State, tiled
 from shiftwatch.detectors.plant.running.loop import advance
@@ -117,6 +117,10 @@ class PlantCusums:
         else:
             # Its peers cannot know in which modes a sensor's new level holds, so they do without it.
             self._offsets = np.stack([offsets, np.where(self._has_modes & (offsets != 0), np.nan, offsets)])
+
+    def migrate(self, old: dict[str, Array]) -> None:
+        if "standing" in old:
+            version_2.take_departures(old, self._wiring, self._state)
 
     def carried(self) -> dict[str, Array]:
         return carrying.carried(self._wiring, self._state, self._offsets)
