@@ -13,7 +13,7 @@ class Suspect(msgspec.Struct, frozen=True):
     """A sensor that an alarm names."""
 
     name: str
-    change: str  # up, down, noisier or stuck; in a notice of silence, silent or reporting
+    change: str  # one of CHANGES; in a notice of silence, silent or reporting
     share: float  # of the evidence, from 0 to 1
     size: float | None = None  # of the change, in the sensor's own units
     onset: str | None = None

@@ -68,7 +68,7 @@ class PartitionDetector:
         for name in own if _layout(state) == _layout(own) else ["missed"]:
             own[name][...] = state[name]
         if isinstance(self._cusums, KeepsHomes) and _layout(state) != _layout(own):
-            self._cusums.migrate(state)
+            self._cusums.migrate({name.removeprefix("bank."): array for name, array in state.items()})
 
     def carried(self) -> Carried:
         cusums = self._cusums
