@@ -54,7 +54,8 @@ def assert_tells_the_story(text):
     assert text.count("OPENED") == 2
     assert re.search(r"seen before. Like .* on line1.pump03", text)
     for sensor, change in (FAULTS[0].changes | FAULTS[1].changes).items():
-        assert re.search(rf"{sensor} +({change}|{dict(up='high', down='low')[change]} for its peers)", text)
+        against = "high" if change == "up" else "low"
+        assert re.search(rf"{sensor} +({change}|{against} for its peers)", text)
 
 
 def test_the_demo_goes_through_kafka_stays_live_and_tidies_up_on_ctrl_c(bootstrap, tmp_path):
