@@ -109,4 +109,7 @@ def _tails(old: dict[str, Floats], sets: Array, rarity: float) -> Array:
             )
             watched = tail[:, 2:4].min(axis=1) < NO_LIMIT / 2
             tails[watched, row] = tail[watched].clip(max=NO_LIMIT)
+    # A young model watched steps alone, but a departure is followed by its level.
+    unwatched = np.isnan(tails[:, 0, 0])
+    tails[unwatched, 0] = Tail(usual=1.0, memory=1.0)
     return tails

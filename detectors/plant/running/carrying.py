@@ -164,7 +164,7 @@ def _rehome(
         moved = 0.0 if new["related"][ours] else home - departure["home"] - new["anchor"][ours]
         departure["reach"], departure["weight"] = 1e30, 0  # in which part of its cycle it shows is found anew
     scatter, centres = TABLE[row, ASPECT] == SCATTER, new["centres"][ours]
-    before = old["centres"][theirs, row]
+    before = np.nan_to_num(old["centres"][theirs, row])
     if row >= len(centres) or np.isnan(centres[row]):
         row, before = (QUICK_SCATTER, before) if scatter else (QUICK_LEVEL, 0.0)
     departure["slot"], departure["row"] = wiring.slots[ours], row

@@ -6,7 +6,7 @@ A shift that is open during an upgrade may be one that only its step showed, so 
 import numpy as np
 
 from shiftwatch.detectors.arrays import Array
-from shiftwatch.detectors.model.scheme import DOWN, UP, change_of
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, UP, change_of
 from shiftwatch.detectors.plant.running.departures import AWAY, DRIFT, SHIFT
 from shiftwatch.detectors.plant.running.layout import LANES, State, Wiring
 
@@ -22,7 +22,10 @@ _TOOK = 10  # readings, which that state does not say
 def take_departures(old: dict[str, Array], wiring: Wiring, state: State) -> None:
     standing = np.ascontiguousarray(old["standing"]).view(_STANDING)
     homes = old["departures"].view(np.float32)[::_FIELDS_OF_A_DEPARTURE]
-    for kind, sensor in np.argwhere(standing["departed"] > 0).tolist():
+    departed = standing["departed"] > 0
+    # Beside a sensor that has moved, one that is off against its peers is most likely an echo.
+    moved = departed & (standing["change"] & AGAINST_PEERS == 0)
+    for kind, sensor in np.argwhere(moved if moved.any() else departed).tolist():
         was, departure = standing[kind, sensor], state.departures[sensor, (SHIFT, DRIFT)[kind]]
         if change_of(int(was["change"])) not in (UP, DOWN):
             continue
