@@ -55,6 +55,13 @@ def _weigh(
     return 1.0 if abs(new) >= found_w else 0.0
 
 
+@part
+@single
+def _go_stale(share: float, known: bool, shape: Tile, cusum: Tile, i: int) -> None:
+    """Evidence against peers that are away may have been of their fault."""
+    cusum.w[i] *= pick(known, 1.0, 1.0 - share * shape.against[i] / shape.spacing_ticks[i])
+
+
 @tile_step
 @single
 def _take_reading(
@@ -65,6 +72,7 @@ def _take_reading(
         scores.take(tuning, shape, track, score, closed, i)
     for i in range(LANES):
         known, rounding = closed.count[i] > 0.0, 2.0 * score.rounding[i]
+        _go_stale(tuning.stale / 4.0, known, shape, cusum, i)
         up, down = slack.up[i] + rounding, slack.down[i] + rounding
         score.urgent[i] += _weigh(
             tick, tuning, track.clean[i], up, down, known, shape.found_w[i], limits, cusum, i
@@ -83,8 +91,7 @@ def _weigh_block(
             closed.count[i] > 0.0,
             score.rounding[i],
         )
-        # Evidence against peers that are away goes stale: it may have been of their fault.
-        cusum.w[i] *= pick(known, 1.0, 1.0 - tuning.stale * shape.against[i] / shape.spacing_ticks[i])
+        _go_stale(tuning.stale, known, shape, cusum, i)
         up, down = slack.up[i] + up_rounding * rounding, slack.down[i] + down_rounding * rounding
         score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
 

@@ -56,7 +56,7 @@ def test_the_overview_says_what_changed_since_when_and_that_the_data_is_not_live
 
 
 @pytest.mark.parametrize(
-    ("view", "first", "last"), [("alarm", 100, 380), ("whole", 100, 499), ("latest", 250, 499)]
+    ("view", "first", "last"), [("alarm", 100, 350), ("whole", 100, 499), ("latest", 250, 499)]
 )
 def test_an_incidents_traces_are_the_real_readings(running, view, first, last):
     traces = running.console.get(f"incidents/{running.incident}/traces", view=view)["traces"]
