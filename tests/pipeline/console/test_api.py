@@ -56,14 +56,16 @@ def test_the_overview_says_what_changed_since_when_and_that_the_data_is_not_live
 
 
 @pytest.mark.parametrize(
-    ("view", "first", "last"), [("alarm", 100, 350), ("whole", 100, 499), ("latest", 250, 499)]
+    ("view", "first", "last"), [("alarm", 100, None), ("whole", 100, 499), ("latest", 250, 499)]
 )
 def test_an_incidents_traces_are_the_real_readings(running, view, first, last):
     traces = running.console.get(f"incidents/{running.incident}/traces", view=view)["traces"]
     assert {trace["name"] for trace in traces} >= set(AWKWARD)
+    events = running.console.get(f"incidents/{running.incident}")["events"]
     for trace in (trace for trace in traces if trace["name"] in AWKWARD):
+        named = next(parse_time(e["time"]) // 10**6 - START for e in events if trace["name"] in e["sensors"])
         rows = [time // 1_000 - START for time in trace["series"]["times_ms"]]
-        assert (rows[0], rows[-1]) == pytest.approx((first, last), abs=20)
+        assert (rows[0], rows[-1]) == pytest.approx((first, last or named + 150), abs=20)
         sensor = awkward_model().index[trace["name"]]
         assert trace["series"]["values"] == running.plant.values[rows[0] : rows[-1] + 1, sensor].tolist()
         low, expected, high = (trace["expected"][key][-1] for key in ("low", "values", "high"))
