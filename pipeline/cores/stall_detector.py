@@ -28,6 +28,8 @@ class StallDetector:
         self._worker = worker
         self._beats = self._beat_ms = self._reviewed = 0
         self._heard: dict[str, int] = {}
+        self._expected_since: dict[str, int] = {}  # of partitions that were added while this agent ran
+        self._partitions = 0
         self._blocking_since: dict[int, int] = {}
         self._covered = 0  # the last beat at which every sensor that reports was judged
 
@@ -41,6 +43,9 @@ class StallDetector:
 
     def review(self, plan: Plan, state: GlobalCheckpoint, progress: Mapping[str, Progress]) -> list[Notice]:
         """The notices that the statistics topic still lacks. At most once a beat."""
+        for added in range(self._partitions or len(state.waiting), len(state.waiting)):
+            self._expected_since[f"partition {added}"] = self._beats
+        self._partitions = len(state.waiting)
         sources = [record for record in progress.values() if isinstance(record, SourceProgress)]
         replay = progress.get(ReplayProgress.key)
         replaying = isinstance(replay, ReplayProgress) and state.closed <= replay.reach
@@ -59,7 +64,7 @@ class StallDetector:
 
     def _stalled(self, key: str, patience: int) -> bool | None:
         """None while this agent has not been up for long enough to tell."""
-        if self._beats - self._heard.get(key, 0) >= patience:
+        if self._beats - self._heard.get(key, self._expected_since.get(key, 0)) >= patience:
             return True
         return False if key in self._heard else None
 

@@ -57,6 +57,15 @@ def test_a_stalled_worker_is_announced_once_and_its_return_ends_the_same_inciden
     assert "partition 1" in stalled.detail and watched.alarms[0].incident == stalled.incident
 
 
+def test_an_added_partition_gets_as_long_to_find_its_agent_as_any_other():
+    watched = Watched()
+    assert watched.after(30, SOURCE, FIRST, SECOND) == []
+    watched.flow.overall.state.waiting.append([])
+    watched.flow.overall.state.closed_by_partition.append(0)
+    assert watched.after(5, SOURCE, FIRST, SECOND) == []
+    assert watched.after(1, SOURCE, FIRST, SECOND) == ["stalled"]
+
+
 def test_a_quiet_source_is_told_apart_from_a_stalled_reader():
     watched = Watched()
     assert watched.after(9, msgspec.structs.replace(SOURCE, state="quiet"), FIRST, SECOND) == ["idle"]
