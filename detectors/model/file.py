@@ -4,11 +4,11 @@ import hashlib
 import pkgutil
 import re
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import msgspec
+from isal import isal_zlib  # zlib's format, written seven times as fast
 
 from shiftwatch.detectors.arrays import Array, StoredArray
 from shiftwatch.detectors.errors import InputError
@@ -48,7 +48,7 @@ def decode_file(data: bytes, place: str) -> Model:
 def encode_model(model: Model) -> bytes:
     if "file" in vars(model):
         return bytes(vars(model)["file"])
-    packed = zlib.compress(body_of(model), 1)
+    packed = isal_zlib.compress(body_of(model), 1)
     return b"shiftwatch model %d\n" % VERSION + hashlib.sha256(packed).digest() + packed
 
 
@@ -113,7 +113,7 @@ def decode_model(
             policy=AssetPolicy(**loaded(stored.asset_policy)),
             assets=Assets(**loaded(msgspec.structs.asdict(stored.assets))),
         )
-    except (zlib.error, ValueError, TypeError, LookupError) as error:
+    except (isal_zlib.error, ValueError, TypeError, LookupError) as error:
         raise InputError(f"{place} is not a model that this shiftwatch can use ({error}). {cure}") from None
     vars(model).update(kept, id=with_fit(model.fit, model_id))
     return model
@@ -126,7 +126,7 @@ class _Unpacked:
         self.id, self._packed = "", packed
 
     def __iter__(self) -> Iterator[bytes]:
-        unpacker, digest, size = zlib.decompressobj(), hashlib.sha256(), 0
+        unpacker, digest, size = isal_zlib.decompressobj(), hashlib.sha256(), 0
         for start in range(0, len(self._packed), _STEP_BYTES):
             piece = unpacker.decompress(self._packed[start : start + _STEP_BYTES])
             if (size := size + len(piece)) > _MAX_UNPACKED_BYTES:

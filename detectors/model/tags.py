@@ -6,6 +6,7 @@ Some name a place, some hold a path of places, some tell which collector sent it
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 _MACHINES = ("line", "cell", "station", "asset", "equipment", "machine")
@@ -77,7 +78,7 @@ def home_of(series: Series, tags: Sequence[str]) -> tuple[str, int]:
     levels, sure = list[str](), 0
     for key in tags:
         if value := series.tags.get(key):
-            levels += _levels(value) if _is_path(key, value) else [_LEVEL.sub("_", value)]
+            levels += _levels_of_tag(key, value)
             sure = len(levels) if _word(key) in _PLACES else sure
     return ".".join(levels), sure
 
@@ -117,9 +118,15 @@ def _says_where(tags: Mapping[str, str]) -> bool:
     )
 
 
+@lru_cache(maxsize=1_024)
 def _word(key: str) -> str:
     """`machine` for `Machine_ID`."""
     return key.lower().removesuffix("name").removesuffix("id").rstrip("_- ") or key.lower()
+
+
+@lru_cache(maxsize=1_024)  # neighbours mostly share their tags
+def _levels_of_tag(key: str, value: str) -> tuple[str, ...]:
+    return tuple(_levels(value)) if _is_path(key, value) else (_LEVEL.sub("_", value),)
 
 
 def _is_path(key: str, value: str) -> bool:

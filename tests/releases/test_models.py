@@ -27,6 +27,12 @@ def stored(release, scheme, suffix):
     return FOLDER / release / f"{scheme}.{suffix}"
 
 
+def unpacked(file):
+    """Its first line and its content. Two compressors may pack the same content differently."""
+    header, _, rest = file.partition(b"\n")
+    return header, zlib.decompress(rest[32:])
+
+
 def row_of(alarm):
     return (parse_time(alarm.time) // SECOND_US - int(TIMES[0].astype(np.int64))) // TICK_S
 
@@ -45,7 +51,8 @@ def test_a_model_opens_with_its_id_sensors_and_settings_and_is_saved_as_it_was(r
     assert list(model.sensors) == list(then["treatments"]) == [n for n in NAMES if n not in inner.ignored]
     assert inner.false_alarm_every_ticks * TICK_S == timedelta(days=1_000).total_seconds()
     shiftwatch.save(model, tmp_path / "again.model")
-    assert (tmp_path / "again.model").read_bytes() == encode_model(inner) == file.read_bytes()
+    assert (tmp_path / "again.model").read_bytes() == file.read_bytes()
+    assert unpacked(encode_model(inner)) == unpacked(file.read_bytes())
 
 
 @each_release
