@@ -1,25 +1,29 @@
 """What a release stored must open in every later one. The files in `frozen/` are never rewritten.
 
-Each is a deployment that was stopped in mid-incident: one record a line, as `KIND BASE64`.
-`frozen/1` has a model of version 1. `frozen/2` has one of version 2, with two incidents open.
+Each has one record a line, as `KIND BASE64`. `frozen/1` and `frozen/2` are deployments that were stopped in
+mid-incident, with a model of that version. `frozen/3` has records with the kinds and fields they lack.
 """
 
 import base64
 import zlib
 from collections import defaultdict
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 import pytest
 
 from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.detectors.model.file import decode_model
+from shiftwatch.pipeline.agents.learn_team import WORK
 from shiftwatch.pipeline.cores.aggregation import GlobalCore
 from shiftwatch.pipeline.cores.partition import PartitionCore
 from shiftwatch.pipeline.cores.partitioner import SensorPartitioner
 from shiftwatch.pipeline.cores.source import SourceCore
+from shiftwatch.pipeline.delivery.checkpoint import DeliveryCheckpoint
 from shiftwatch.pipeline.kafka.alarm_feed import ALARM
 from shiftwatch.topics.formats.settings import FormatSettings
+from shiftwatch.topics.formats.sparkplug.births import Birth, DatedBirth
 from shiftwatch.topics.formats.table import decoder_for
 from shiftwatch.topics.records.actions import ACTION
 from shiftwatch.topics.records.checkpoints import (
@@ -30,12 +34,13 @@ from shiftwatch.topics.records.checkpoints import (
 )
 from shiftwatch.topics.records.codecs import BinaryCodec, ForeignRecordError, JsonCodec
 from shiftwatch.topics.records.frames import FRAME, Mark, Readings, Roster, Rows
-from shiftwatch.topics.records.heartbeats import PROGRESS
+from shiftwatch.topics.records.heartbeats import PROGRESS, DeliveryProgress, FoundBirths, Progress
 from shiftwatch.topics.records.learning import GROUP_RESULT
 from shiftwatch.topics.records.plan import PLAN
 from shiftwatch.topics.records.rejects import REJECT
 from shiftwatch.topics.records.statistics import STATISTICS, Statistic
 from tests.support.generated import Message
+from tests.support.messages import message, metric, sparkplug, triples
 
 CODECS = {
     "plan": PLAN,
@@ -50,9 +55,9 @@ CODECS = {
     "partition": PARTITION_CHECKPOINT,
     "global": GLOBAL_CHECKPOINT,
     "group": GROUP_RESULT,
+    "work": WORK,
 }
-FILES = sorted(Path(__file__).with_name("frozen").iterdir())
-STORED_KINDS = [(file, kind) for file in FILES for kind in CODECS if (file.name, kind) != ("1", "group")]
+FOLDER = Path(__file__).with_name("frozen")
 
 
 def records_of(file):
@@ -61,6 +66,11 @@ def records_of(file):
         kind, data = line.split()
         records[kind].append(zlib.decompress(base64.b64decode(data)))
     return records
+
+
+STORED_KINDS = [
+    (file, kind) for file in sorted(FOLDER.iterdir()) for kind in records_of(file) if kind in CODECS
+]
 
 
 def plain(codec, data):
@@ -77,7 +87,6 @@ def holds(new, old):
 @pytest.mark.parametrize(("file", "kind"), STORED_KINDS, ids=lambda each: Path(each).name)
 def test_a_stored_record_opens_whole(file, kind):
     codec, stored = CODECS[kind], records_of(file)
-    assert stored[kind]
     for data in stored[kind]:
         again = codec.encode(codec.decode(data))
         if codec is STATISTICS and data[0] == 1:
@@ -101,7 +110,34 @@ def test_a_newer_version_is_refused_and_stray_bytes_are_told_apart(file, kind):
             codec.decode(stray)
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
+def frozen_heartbeats():
+    beats = (data for file in sorted(FOLDER.iterdir()) for data in records_of(file)["progress"])
+    return {type(beat): beat for beat in map(PROGRESS.decode, beats)}
+
+
+def test_every_kind_of_record_and_of_heartbeat_has_a_frozen_one():
+    assert {kind for _, kind in STORED_KINDS} == set(CODECS)
+    assert set(frozen_heartbeats()) == set(get_args(Progress))
+
+
+def test_stored_sparkplug_births_still_name_their_aliases():
+    (found,) = msgspec.msgpack.decode(
+        zlib.decompress(frozen_heartbeats()[FoundBirths].births), type=list[DatedBirth]
+    )
+    assert (found.device, found.birth) == ("g/n", Birth({1: "a"}, {"a": 2}, {"a"}, is_numbered=True))
+    decoder = decoder_for(FormatSettings(), "plant")
+    decoder.restore(SOURCE_CHECKPOINT.decode(records_of(FOLDER / "3")["source"][0]).decoder)
+    decoded = decoder.decode([message(sparkplug(metric(alias=1, int=5)), "spBv1.0/g/NDATA/n")])
+    assert [(name, value) for name, _, value in triples(decoded)] == [("a", 5)] and decoder.unread_before == 7
+
+
+def test_a_stored_memo_of_delivery_has_its_open_alert_and_the_route_that_it_left():
+    memo = DeliveryCheckpoint.decode(frozen_heartbeats()[DeliveryProgress].memo)
+    (episode,) = memo.open_alerts.open.values()
+    assert (memo.offset, episode.left["team"], episode.route["team"]) == (2, "day", "night")
+
+
+@pytest.mark.parametrize("file", [FOLDER / "1", FOLDER / "2"], ids=lambda file: file.name)
 def test_a_stopped_deployment_goes_on_from_its_checkpoints_to_the_same_repairs_and_new_faults(file):
     stored = records_of(file)
     plan, model = PLAN.decode(stored["plan"][0]), decode_model(stored["model"][0], "the frozen model")
