@@ -102,7 +102,9 @@ def paused_sensors(trail: Iterable[ActionRecord]) -> set[str] | None:
 
 
 def trail_of(actions: Sequence[Action], plan: Plan, last_tick: int) -> list[ActionRecord]:
-    return audit_trail(actions, plan.grid, last_tick, models_from(plan, last_tick))
+    return audit_trail(
+        [*actions, *plan.unrecorded(actions)], plan.grid, last_tick, models_from(plan, last_tick)
+    )
 
 
 def models_from(plan: Plan, tick: int) -> list[str]:

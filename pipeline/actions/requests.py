@@ -103,15 +103,15 @@ class Situation:
     shifts: Mapping[str, float]  # of the open incidents' sensors; needed only to re-baseline
 
 
-def signature_of(action_request: _Request) -> tuple[str, str]:
-    """Who acts, and their note."""
-    if not (by := _text(action_request.by, "by", MAX_BY_CHARS)):
+def signature(by: str, note: str) -> tuple[str, str]:
+    """Who acts, and their note, as the audit trail takes them."""
+    if not (by := _text(by, "by", MAX_BY_CHARS)):
         raise InputError("The audit trail needs to know who acts. Give your name as `by`.")
-    return by, _text(action_request.note, "note", MAX_NOTE_CHARS)
+    return by, _text(note, "note", MAX_NOTE_CHARS)
 
 
 def decide(action_request: ActionRequest, situation: Situation, action_id: str) -> Action:
-    by, note = signature_of(action_request)
+    by, note = signature(action_request.by, action_request.note)
     start = situation.safe_tick
     if start == NEVER:
         start = situation.plan.grid.tick_of(situation.now_us)

@@ -6,10 +6,10 @@ import msgspec
 
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.times import format_time
-from shiftwatch.pipeline.actions.requests import MAX_BY_CHARS, MAX_NOTE_CHARS
+from shiftwatch.pipeline.actions.requests import signature
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.rollout import Outcome, publish
-from shiftwatch.topics.records.actions import ACTION, Action
+from shiftwatch.topics.records.actions import Action
 from shiftwatch.topics.records.heartbeats import PartitionProgress, SourceProgress
 from shiftwatch.topics.records.plan import NEVER
 
@@ -25,18 +25,14 @@ def rewind(deployment: Deployment, to_us: int, by: str, note: str) -> Outcome:
     reached, time = max([closed, *fronts]), format_time(plan.grid.time_of(start))
     if reached <= start:
         raise InputError(f"No tick from {time} on has been closed, so there is nothing to go back from.")
-    if not by.strip() or len(by) > MAX_BY_CHARS or len(note) > MAX_NOTE_CHARS:
-        raise InputError(
-            f"The audit trail needs --by of 1 to {MAX_BY_CHARS} characters, and takes a --note of up to "
-            f"{MAX_NOTE_CHARS:,}."
-        )
+    by, note = signature(by, note)
     start = start if closed == NEVER else min(start, closed)  # one source alone may have run ahead
     action = Action(
         id=secrets.token_hex(8), kind="rewind", by=by, note=note, written_ms=now_ms(), start=start
     )
-    deployment.writer.send(deployment.topics.actions, 0, ACTION.encode(action))
-    deployment.writer.flush()
     epoch = plan.next_epoch(start, plan.epochs[-1].model, plan.rewinds + 1)
-    publish(deployment, msgspec.structs.replace(plan, epochs=(*plan.epochs, epoch), rewind=epoch))
+    rewound = msgspec.structs.replace(plan, epochs=(*plan.epochs, epoch), rewind=epoch, change=action)
+    deployment.complete_trail()
+    publish(deployment, plan, rewound)
     was, now = (format_time(plan.grid.time_of(tick)) for tick in (reached, start))
     return Outcome(deployment.plan, f"Deployment {deployment.topics.name!r} goes back from {was} to {now}.")

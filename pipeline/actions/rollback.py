@@ -1,7 +1,7 @@
 """Going back to the model before the latest, as an operator's action."""
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.pipeline.actions.requests import Rollback, signature_of
+from shiftwatch.pipeline.actions.requests import Rollback, signature
 from shiftwatch.pipeline.kafka import rollout
 from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.topics.records.actions import Action
@@ -14,11 +14,12 @@ def earlier_model(plan: Plan) -> str | None:
 
 
 def roll_back(deployment: Deployment, request: Rollback, action_id: str) -> Action:
-    by, note = signature_of(request)
+    by, note = signature(request.by, request.note)
     deployment.plan = deployment.read_plan() or deployment.plan  # the agent's may be a moment old
     if request.model != earlier_model(deployment.plan):
         raise InputError(
             f"Model {quoted(request.model)} is not the one before the latest. Look at the models again."
         )
-    rollout.roll_back(deployment, None, by, note, action_id)
-    return next(action for action in reversed(deployment.read_actions()) if action.id == action_id)
+    change = rollout.roll_back(deployment, None, by, note, action_id).plan.change
+    assert change is not None
+    return change

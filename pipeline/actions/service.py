@@ -21,7 +21,7 @@ from shiftwatch.pipeline.history.incidents import History
 from shiftwatch.pipeline.kafka.alarm_feed import AlarmFeed
 from shiftwatch.pipeline.kafka.deployment import Deployment, now_ms
 from shiftwatch.pipeline.kafka.holds import agreed_tick
-from shiftwatch.topics.records.actions import ACTION, Action
+from shiftwatch.topics.records.actions import Action
 from shiftwatch.topics.records.heartbeats import GlobalProgress, Progress, SourceProgress
 from shiftwatch.topics.records.plan import NEVER
 
@@ -59,6 +59,7 @@ class ActionService:
     def submit(self, action_request: ActionRequest | Rollback) -> ActionRecord:
         """Returns once Kafka has the action."""
         actions, kind = self.actions(), msgspec.to_builtins(action_request)["kind"]
+        actions = [*actions, *self.deployment.plan.unrecorded(actions)]
         action = next((action for action in actions if action.id == action_request.id), None)
         if action is not None:
             if action.kind != kind or action.request not in (None, action_request.digest()):
@@ -86,8 +87,7 @@ class ActionService:
                 ticks, now_us = (start, _last_tick(self.progress())), now_ms() * 1_000
                 situation = Situation(plan, model, actions, history, *ticks, replayed, now_us, shifts)
                 sent = decide(request, situation, request.id or secrets.token_hex(8))
-                self.deployment.writer.send(self.deployment.topics.actions, 0, ACTION.encode(sent))
-                self.deployment.writer.flush()
+                self.deployment.record(sent)
         except ShiftwatchError as error:
             if sent is None:
                 raise

@@ -34,6 +34,7 @@ def apply(
     import msgspec
 
     from shiftwatch.detectors.times import format_time
+    from shiftwatch.pipeline.actions.requests import signature
     from shiftwatch.pipeline.kafka import settings
     from shiftwatch.pipeline.kafka.deployment import Deployment
     from shiftwatch.pipeline.kafka.learning_topic import awaits_first_model, has_learning_topic
@@ -43,7 +44,7 @@ def apply(
     from shiftwatch.pipeline.runtime.warning import warn
     from shiftwatch.topics.records.plan import NEVER
 
-    plant = load_plant(file)
+    plant, (by, note) = load_plant(file), signature(audit.who(), audit.note)
     check_times(plant)
     if plant.keys.off_when or plant.keys.pauses:
         scheme_settings(plant)
@@ -67,7 +68,7 @@ def apply(
                 print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
                 if sys.stdin.readline().strip().lower() not in ("y", "yes"):
                     raise InputError("Nothing has changed. Answer y, or pass --yes.")
-            outcome = settings.apply(deployment, proposal, DeploySettings(by=audit.who(), note=audit.note))
+            outcome = settings.apply(deployment, proposal, DeploySettings(by=by, note=note))
             start, grid = outcome.plan.epochs[-1].start, outcome.plan.grid
             record |= {"applied": True, "from": None if start == NEVER else format_time(grid.time_of(start))}
             lines.append(outcome.summary)

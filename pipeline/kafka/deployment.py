@@ -150,6 +150,15 @@ class Deployment:
         actions = (ACTION.decode_or_skip(entry.value, topic, entry.offset) for entry in self.log.read(topic))
         return [action for action in actions if action]
 
+    def complete_trail(self) -> None:
+        """Copy the plan's latest change to the actions' topic, if its command died before it could."""
+        for action in self.plan.unrecorded(self.read_actions()):
+            self.record(action)
+
+    def record(self, action: Action) -> None:
+        self.writer.send(self.topics.actions, 0, ACTION.encode(action))
+        self.writer.flush()
+
     def report(self, progress: Progress) -> None:
         self.writer.send(self.topics.progress, 0, PROGRESS.encode(progress), progress.key.encode())
 

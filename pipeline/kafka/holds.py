@@ -62,6 +62,7 @@ def wait_out_holds(
             answer_s = time.monotonic() + 1
         for hold in holds:
             if time.monotonic() - heard_s.setdefault(hold, time.monotonic()) > HOLD_LAPSES_S:
+                deployment.complete_trail()
                 _release(deployment, hold)
         follower.poll(0.05)
         if not holds_in(follower.progress):

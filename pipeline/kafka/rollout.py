@@ -25,7 +25,7 @@ from shiftwatch.pipeline.kafka.holds import agreed_tick
 from shiftwatch.pipeline.kafka.learning_topic import has_learning_topic
 from shiftwatch.pipeline.kafka.provisioning import Provisioner, failure_of
 from shiftwatch.pipeline.kafka.waiting import check_error
-from shiftwatch.topics.records.actions import ACTION, LEARNER, Action
+from shiftwatch.topics.records.actions import LEARNER, Action
 from shiftwatch.topics.records.heartbeats import SourceProgress
 from shiftwatch.topics.records.plan import NEVER, PLAN, PLAN_KEY, Epoch, Plan, Timing
 from shiftwatch.wording import counted
@@ -61,7 +61,8 @@ def deploy(deployment: Deployment, model: Model | None, settings: DeploySettings
     """Create the deployment or change it. With no model, only the settings change."""
     if model is not None and deployment.read_plan() is None:
         return _create(deployment, model, settings)
-    plan, name = deployment.plan, deployment.topics.name
+    plan = before = deployment.plan
+    name = deployment.topics.name
     deployment.check_layout(deployment.partition_counts())
     partitions = settings.partitions or plan.partitions
     if partitions < plan.partitions:
@@ -77,9 +78,9 @@ def deploy(deployment: Deployment, model: Model | None, settings: DeploySettings
         if partitions > plan.partitions:
             return switch(deployment, plan, deployment.model(plan.epochs[-1].model), settings)
         summary = f"Deployment {name!r} keeps its model, {plan.epochs[-1].model}."
-        if plan == deployment.plan:
+        if plan == before:
             return Outcome(plan, summary)
-        publish(deployment, plan)
+        publish(deployment, before, plan)
         return Outcome(plan, f"{summary} Its settings have changed.")
     if model.grid.tick_us != plan.grid.tick_us:
         tick = format_duration(plan.grid.tick_us)
@@ -228,7 +229,7 @@ def _create(deployment: Deployment, model: Model, settings: DeploySettings) -> O
         grows_by_itself=not (settings.partitions or existing.get(topics.readings)),
         started_with=settings.started_with,
     )
-    publish(deployment, plan)
+    publish(deployment, None, plan)
     summary = (
         f"Deployed model {model.id} as {topics.name!r}: {len(model.sensors):,} sensors on "
         f"{counted(partitions, 'partition')}, replication {copies}."
@@ -248,18 +249,15 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
     news = [
         f"Model {model.id} takes over from {old.id}." if changes else "New settings." * (old.id != model.id)
     ]
-    before, grown = deployment.plan, partitions > plan.partitions
-    if grown:
+    before = deployment.plan
+    if grown := partitions > plan.partitions:
         add_partitions(deployment, partitions)
         news.append(f"Grows from {plan.partitions} to {partitions} partitions.")
         plan = msgspec.structs.replace(plan, partitions=partitions, grown_from=plan.first_partitions)
     if model.id not in models:
         models[model.id] = write_blob(deployment.writer, topics.models, 0, encode_model(model))
+    deployment.complete_trail()
     with agreed_tick(deployment) as start:
-        if (deployment.read_plan() or before).epochs != before.epochs:
-            raise ShiftwatchError(
-                "Another model or other settings came meanwhile. Nothing has changed. Try again."
-            )
         if start_us is not None and plan.grid.tick_of(start_us) < start:
             raise InputError(
                 f"--at {format_time(start_us)} is too early for readings that are on their way. "
@@ -279,8 +277,7 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
         earlier = earlier[-_ROLLBACKS_KEPT:]
         kept = {key: models[key] for key in (*earlier, *(epoch.model for epoch in epochs))}
         plan = msgspec.structs.replace(plan, epochs=epochs, models=kept, replaced=replaced, earlier=earlier)
-        publish(deployment, plan)
-        record = Action(
+        change = Action(
             id=settings.action_id or secrets.token_hex(8),
             kind="switch",
             by=settings.by,
@@ -289,7 +286,8 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
             start=plan.grid.tick_of(now_ms() * 1_000) if start == NEVER else start,
             model=model.id,
         )
-        deployment.writer.send(topics.actions, 0, ACTION.encode(record))
+        plan = msgspec.structs.replace(plan, change=change)
+        publish(deployment, before, plan)
     for dropped in models.keys() - kept.keys():
         delete_blob(deployment.writer, topics.models, 0, models[dropped])
     deployment.writer.flush()
@@ -316,7 +314,18 @@ def _other_reading(old: Model, new: Model) -> str | None:
     )
 
 
-def publish(deployment: Deployment, plan: Plan) -> None:
+def publish(deployment: Deployment, before: Plan | None, plan: Plan) -> None:
+    """Put a plan in the place of the one that it was made from.
+
+    Its one record decides: what was written earlier counts only through it, and it has its own line for the
+    audit trail. So call `complete_trail` before putting another line there.
+    """
+    if before and (deployment.read_plan() or before).epochs != before.epochs:
+        raise ShiftwatchError(
+            "Another model or other settings came meanwhile. Nothing has changed. Try again."
+        )
     deployment.writer.send(deployment.topics.models, 0, PLAN.encode(plan), PLAN_KEY)
     deployment.writer.flush()
     deployment.plan = plan
+    if before and plan.change and plan.change != before.change:
+        deployment.record(plan.change)

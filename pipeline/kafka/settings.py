@@ -57,7 +57,7 @@ def apply_if_edited(deployment: Deployment, plant: Plant, by: str) -> list[str]:
         cure = f"If that is meant, run `shiftwatch apply --yes {plant.place}` first. Nothing has changed."
         raise InputError(f"{proposal.doubt} {cure}")
     if proposal.new is proposal.old:
-        rollout.publish(deployment, msgspec.structs.replace(plan, started_with=digest))
+        rollout.publish(deployment, plan, msgspec.structs.replace(plan, started_with=digest))
         return proposal.warnings
     outcome = apply(deployment, proposal, rollout.DeploySettings(by=by, started_with=digest))
     return [*proposal.warnings, outcome.summary, *(f"{each} ({each.holds})" for each in proposal.changes)]

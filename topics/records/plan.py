@@ -1,10 +1,13 @@
 """The plan: a deployment's settings, and which model holds from which tick."""
 
+from collections.abc import Sequence
+
 import msgspec
 
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import SECOND_US
+from shiftwatch.topics.records.actions import Action
 from shiftwatch.topics.records.codecs import JsonCodec
 
 PLAN_KEY = b"plan"
@@ -65,6 +68,12 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     earlier: tuple[str, ...] | None = None  # the models that rollbacks go back to, the next last
     applied: bool = False  # the latest model's settings are from `apply`, and so outlive a rollback
     started_with: str = ""  # a digest of the plant file that --plant last named
+    change: Action | None = None  # the latest epoch's line in the audit trail, so that one write makes both
+
+    def unrecorded(self, actions: Sequence[Action]) -> list[Action]:
+        """The latest change, if the command that made it has not copied it to the actions' topic."""
+        change = self.change
+        return [change] if change and all(action.id != change.id for action in reversed(actions)) else []
 
     @property
     def first_partitions(self) -> int:

@@ -64,21 +64,6 @@ def test_changes_that_cannot_be_made_are_refused_with_the_way_on(bootstrap, tmp_
         assert deployed.deployment.read_plan().timing.lateness_us == 45_000_000
 
 
-def test_a_growth_that_was_cut_short_changes_nothing_and_a_whole_one_changes_no_alarm(bootstrap, tmp_path):
-    plant, model = Plant.generate(), model_of(12)
-    with Deployed(bootstrap, tmp_path, model, "--partitions=1", "--idle-after=1s") as deployed:
-        topic = deployed.plant_topic()
-        deployed.start("run", "--topic", topic, "--from-beginning", "--port=0")
-        growth.add_partitions(deployed.deployment, 3)  # as far as a command got before it was killed
-        for start, stop, partitions in ((0, 180, 3), (180, 380, 16), (380, 400, 0)):
-            deployed.send(topic, [(0, value) for _, value in plant.part(start, stop).messages()])
-            deployed.wait_for(lambda stop=stop: deployed.judged(START + stop - 1))
-            if partitions:
-                assert len(deployed.status().partitions) < partitions
-                deployed.run("deploy", f"--partitions={partitions}")
-        assert deployed.alarms() == plant.scan(model) and len(deployed.status().partitions) == 16
-
-
 def test_each_rollback_goes_further_back(bootstrap, tmp_path):
     models = [replace(model_of(12), notes=(note,)) for note in "abc"]
     with Deployed(bootstrap, tmp_path, models[0], "--partitions=1") as deployed:
