@@ -35,19 +35,19 @@ _LEVEL = re.compile(r"[./\\]")
 _CONTAINER = re.compile(r"[0-9a-f]{12}")
 
 
-class Series(NamedTuple):
+class TaggedName(NamedTuple):
     measured: str  # the measurement and the field
     tags: dict[str, str]
 
 
-def series_of(name: str) -> Series:
+def series_of(name: str) -> TaggedName:
     if not (found := name.endswith("}") and _SERIES.fullmatch(name)):
-        return Series(name, {})
+        return TaggedName(name, {})
     pairs = (tag.partition("=") for tag in _NEXT_TAG.split(found[2]))
-    return Series(found[1], {key: value for key, _, value in pairs})
+    return TaggedName(found[1], {key: value for key, _, value in pairs})
 
 
-def asset_tags(series: Sequence[Series]) -> list[str]:
+def asset_tags(series: Sequence[TaggedName]) -> list[str]:
     """The tags that make assets, outermost first. Of two that nest, the one with fewer values is outside."""
     values: dict[str, dict[int, str]] = defaultdict(dict)
     for at, (_, tags) in enumerate(series):
@@ -73,7 +73,7 @@ def asset_tags(series: Sequence[Series]) -> list[str]:
     return order
 
 
-def home_of(series: Series, tags: Sequence[str]) -> tuple[str, int]:
+def home_of(series: TaggedName, tags: Sequence[str]) -> tuple[str, int]:
     """The asset that these tags give, and how many of its levels are surely more than a sensor's name."""
     levels, sure = list[str](), 0
     for key in tags:
@@ -90,7 +90,7 @@ def short_name(name: str) -> str:
         return name
     kept = [key for key in tags if key.lower() not in (*_COLLECTORS, *_OF_NO_ASSET)]
     kept.sort(key=lambda key: _PLACES.index(_word(key)) if _word(key) in _PLACES else len(_PLACES))
-    levels = home_of(Series(measured, tags), kept)[0].split(".")
+    levels = home_of(TaggedName(measured, tags), kept)[0].split(".")
     own = measured.split(".")
     if any(_is_path(key, tags[key]) for key in kept):
         own = [word for word in own[-1:] if word != "value" and word not in levels]

@@ -14,11 +14,11 @@ def _about(description: str, example: object) -> msgspec.Meta:
     return msgspec.Meta(description=description, examples=[example])
 
 
-class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+class TomlTable(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     pass
 
 
-class AssetKeys(Table, frozen=True, kw_only=True):
+class AssetKeys(TomlTable, frozen=True, kw_only=True):
     """A machine, a line or an area."""
 
     name: Annotated[str, _about('A dot puts it inside another asset. The whole plant is "".', "line2.pump07")]
@@ -36,7 +36,7 @@ class AssetKeys(Table, frozen=True, kw_only=True):
     ] = None
 
 
-class SensorKeys(Table, frozen=True, kw_only=True):
+class SensorKeys(TomlTable, frozen=True, kw_only=True):
     """What is known of some sensors. Where two tables give a sensor the same key, the later one wins."""
 
     match: Annotated[str | list[str], _about("A name, a pattern with * and ?, or a list of them.", "*_SP")]
@@ -62,7 +62,7 @@ class SensorKeys(Table, frozen=True, kw_only=True):
     ] = None
 
 
-class ExcludeKeys(Table, frozen=True, kw_only=True):
+class ExcludeKeys(TomlTable, frozen=True, kw_only=True):
     """A stretch of the baseline that is not to be learned from."""
 
     start: Annotated[str | None, _about("Its first time. By default, the start.", "2026-11-21T06:00:00")] = (
@@ -74,7 +74,7 @@ class ExcludeKeys(Table, frozen=True, kw_only=True):
     sensors: Annotated[list[str] | None, _about("Names or patterns. By default, all.", ["L2_*"])] = None
 
 
-class Options(Table, frozen=True, kw_only=True):
+class Options(TomlTable, frozen=True, kw_only=True):
     """Each is named after its flag. A model keeps them."""
 
     false_alarm_every: Annotated[
@@ -163,7 +163,7 @@ class PlantKeys(Options, frozen=True, kw_only=True):
     exclude: list[ExcludeKeys] = []
 
 
-TABLES: dict[str, type[Table]] = {"asset": AssetKeys, "sensor": SensorKeys, "exclude": ExcludeKeys}
+TABLES: dict[str, type[TomlTable]] = {"asset": AssetKeys, "sensor": SensorKeys, "exclude": ExcludeKeys}
 _KEYS = Options.__struct_fields__
 MESSAGE_KEYS = ("timezone", *_KEYS[_KEYS.index("format") :])  # those that bear on how a message is read
 

@@ -13,7 +13,7 @@ import msgspec
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.model.matching import closest
 from shiftwatch.detectors.plant_file.checks import check
-from shiftwatch.detectors.plant_file.keys import TABLES, VERSION, PlantKeys, Table
+from shiftwatch.detectors.plant_file.keys import TABLES, VERSION, PlantKeys, TomlTable
 from shiftwatch.detectors.plant_file.plant import Plant
 from shiftwatch.detectors.plant_file.toml_text import KeyPath, lines_of, written
 from shiftwatch.wording import plain, quoted
@@ -77,11 +77,11 @@ def _not_toml(message: str, text: str, place: str) -> InputError:
 
 
 @cache
-def _fields(kind: type[Table]) -> dict[str, msgspec.structs.FieldInfo]:
+def _fields(kind: type[TomlTable]) -> dict[str, msgspec.structs.FieldInfo]:
     return {field.encode_name: field for field in msgspec.structs.fields(kind)}
 
 
-def _table(plant: Plant, path: KeyPath, raw: dict[str, Any], kind: type[Table]) -> Any:
+def _table(plant: Plant, path: KeyPath, raw: dict[str, Any], kind: type[TomlTable]) -> Any:
     fields, values = _fields(kind), {}
     for key, value in raw.items():
         if key not in fields:
@@ -110,7 +110,7 @@ def _cure(field: msgspec.structs.FieldInfo) -> str:
     return f"Write it as {field.encode_name} = {written(about.examples[0])}."
 
 
-def _unknown(key: str, path: KeyPath, kind: type[Table]) -> str:
+def _unknown(key: str, path: KeyPath, kind: type[TomlTable]) -> str:
     start = f"{f'[[{path[0]}]]' if path else 'a plant file'} has no key {quoted(key)}."
     if path and key in _fields(PlantKeys):
         return f"{start} Move it above the first table."

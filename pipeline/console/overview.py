@@ -17,7 +17,7 @@ from shiftwatch.pipeline.console.scope import Scope
 from shiftwatch.pipeline.console.sensor_list import silent_since
 from shiftwatch.pipeline.health.learning import LearningStatus
 from shiftwatch.pipeline.health.status import Problem, Status
-from shiftwatch.pipeline.history.downsampling import Downsampler, Series
+from shiftwatch.pipeline.history.downsampling import Downsampled, Downsampler
 from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.pipeline.history.present import at_present
 from shiftwatch.pipeline.kafka.deployment import now_ms
@@ -73,7 +73,7 @@ class Overview(msgspec.Struct, frozen=True, kw_only=True):
     watched_share: float
     statistic: float
     threshold: float
-    recent: Series  # the statistic
+    recent: Downsampled  # the statistic
     leaders: tuple[Leader, ...]
     incident: str | None  # the most urgent of ...
     open: tuple[str, ...]  # ... those that are open, in that order
@@ -205,7 +205,7 @@ def _learning(learning: LearningStatus) -> tuple[str, ...]:
     return tuple(filter(None, (news, learning.advice)))
 
 
-def _recent(state: GlobalCheckpoint, model: Model, incidents: Iterable[IncidentRecord]) -> Series:
+def _recent(state: GlobalCheckpoint, model: Model, incidents: Iterable[IncidentRecord]) -> Downsampled:
     downsampler = Downsampler(model.grid.tick_us, _POINTS)
     if state.recent_ticks is not None and state.recent_statistics is not None:
         downsampler.add(model.grid.time_of(state.recent_ticks), state.recent_statistics)

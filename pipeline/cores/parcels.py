@@ -26,7 +26,7 @@ _CARRIED = BinaryCodec[Carried]("state of sensors", Carried)
 _PIECE_BYTES = MESSAGE_BYTES - 1_000
 
 
-class Layout(NamedTuple):
+class Partitioning(NamedTuple):
     model: Model
     partitions: int
 
@@ -34,15 +34,15 @@ class Layout(NamedTuple):
 _latest: dict[tuple[str, int, str, int], list[set[int]]] = {}  # by ids, so that it keeps no model in memory
 
 
-def senders_of(old: Layout, new: Layout) -> list[set[int]]:
-    """For each partition of the new layout, the others whose state it needs."""
+def senders_of(old: Partitioning, new: Partitioning) -> list[set[int]]:
+    """For each partition of the new partitioning, the others whose state it needs."""
     if (key := (old.model.id, old.partitions, new.model.id, new.partitions)) not in _latest:
         _latest.clear()
         _latest[key] = _senders_of(old, new)
     return _latest[key]
 
 
-def _senders_of(old: Layout, new: Layout) -> list[set[int]]:
+def _senders_of(old: Partitioning, new: Partitioning) -> list[set[int]]:
     was = np.arange(len(new.model.sensors))
     if old.model.sensors != new.model.sensors:
         was[:] = [old.model.index.get(name, -1) for name in new.model.sensors]

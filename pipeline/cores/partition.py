@@ -241,8 +241,8 @@ class PartitionCore:
         elif epoch.number > state.epoch.number and all(e.number != epoch.number for e in state.coming):
             state.coming.append(epoch)
 
-    def _layout(self, epoch: Epoch) -> parcels.Layout:
-        return parcels.Layout(self._models(epoch.model), self.plan.partitions_of(epoch))
+    def _partitioning(self, epoch: Epoch) -> parcels.Partitioning:
+        return parcels.Partitioning(self._models(epoch.model), self.plan.partitions_of(epoch))
 
     def _owned(self, epoch: Epoch) -> range:
         return self._models(epoch.model).owned(self.partition, self.plan.partitions_of(epoch))
@@ -281,8 +281,8 @@ class PartitionCore:
 
     def _switch(self, before: Epoch, epoch: Epoch, actions: Sequence[Action], out: Closed) -> None:
         assert self._watch is not None
-        state, old, own = self.state, self._layout(before), self._watch.carried()
-        senders = parcels.senders_of(old, self._layout(epoch))
+        state, old, own = self.state, self._partitioning(before), self._watch.carried()
+        senders = parcels.senders_of(old, self._partitioning(epoch))
         state.epoch, state.coming = epoch, [e for e in state.coming if e.number > epoch.number]
         self._watch = None  # frees the old arrays before the new ones are made
         takers = {partition for partition, needed in enumerate(senders) if self.partition in needed}

@@ -10,7 +10,7 @@ from shiftwatch.detectors.arrays import Floats, Ints
 _READINGS_HELD = 1 << 14
 
 
-class Series(msgspec.Struct, frozen=True):
+class Downsampled(msgspec.Struct, frozen=True):
     """Each point is the last reading of a step. `least` and `most` are given if a step had other readings."""
 
     step_ms: float
@@ -19,7 +19,7 @@ class Series(msgspec.Struct, frozen=True):
     least: list[float] | None = None
     most: list[float] | None = None
 
-    def rounded(self, detail: float) -> "Series":
+    def rounded(self, detail: float) -> "Downsampled":
         """Without the digits that lie far below `detail`, which only make a file large."""
         if not detail > 0:
             return self
@@ -29,7 +29,7 @@ class Series(msgspec.Struct, frozen=True):
             return float(f"{value:.{digits}g}")
 
         least, most = (column and list(map(short, column)) for column in (self.least, self.most))
-        return Series(self.step_ms, self.times_ms, list(map(short, self.values)), least, most)
+        return Downsampled(self.step_ms, self.times_ms, list(map(short, self.values)), least, most)
 
 
 class Downsampler:
@@ -62,10 +62,10 @@ class Downsampler:
             self._reduce() if self._held else (np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
         )
 
-    def series(self) -> Series:
+    def series(self) -> Downsampled:
         times_us, last, least, most = self.points()
         spread = (least.tolist(), most.tolist()) if (least < most).any() else ()
-        return Series(
+        return Downsampled(
             milliseconds(self._step_us), list(map(milliseconds, times_us.tolist())), last.tolist(), *spread
         )
 

@@ -22,14 +22,14 @@ _HALF_DONE = 0.35  # of its peak, which noise has raised above its level
 _MOST_STEPS = 6  # what changes more often in one chart is no set point
 
 
-class Member(NamedTuple):
+class MachineSensor(NamedTuple):
     role: Role
     stopped: tuple[float, float] | None = None  # the values by which it says that the machine is off
 
 
 class Machine(NamedTuple):
     asset: str
-    members: dict[str, Member]
+    members: dict[str, MachineSensor]
     left_out: int
 
 
@@ -61,20 +61,23 @@ def machine_of(model: Model, incident: IncidentRecord, most: int) -> Machine:
     named = [model.index[name] for name in drawing_order(incident) if name in model.index]
     if not named:
         return Machine(incident.asset, {}, 0)
-    members: dict[int, Member] = {}
+    members: dict[int, MachineSensor] = {}
     if isinstance(tables := model.scheme, Tables):
         for sensor in named[:SENSORS_AT_ONCE]:
             residuals = tables.residuals_of(owned := range(sensor, sensor + 1))
             for _, switch, low, high, _ in tables.pauses[rows_of(tables.pauses, owned)].tolist():
-                members[int(switch)] = Member("state", (low, high))
-            for table, member in ((tables.modes, Member("state")), (tables.curves, Member("input"))):
+                members[int(switch)] = MachineSensor("state", (low, high))
+            for table, member in (
+                (tables.modes, MachineSensor("state")),
+                (tables.curves, MachineSensor("input")),
+            ):
                 for other in table[rows_of(table, residuals), 1].tolist():
                     members.setdefault(int(other), member)
     asset = int(model.assets.of_sensor[named[0]])
     others = np.setdiff1d(model.assets.sensors_in(asset), [*named, *members])
     members = {sensor: member for sensor, member in members.items() if sensor not in named}
     count, nearest = len(members) + len(others), others[np.argsort(abs(others - named[0]), kind="stable")]
-    members |= dict.fromkeys(nearest[:most].tolist(), Member("sensor"))
+    members |= dict.fromkeys(nearest[:most].tolist(), MachineSensor("sensor"))
     shown = {model.sensors[sensor]: member for sensor, member in list(members.items())[:most]}
     return Machine(model.assets.names[asset], shown, count - len(shown))
 
@@ -87,7 +90,7 @@ def surroundings_of(
     return Surroundings(machine.asset, tuple(found), machine.left_out, note)
 
 
-def _neighbour(trace: Trace, member: Member, unit: str | None) -> Neighbour:
+def _neighbour(trace: Trace, member: MachineSensor, unit: str | None) -> Neighbour:
     times_ms, values = np.array(trace.series.times_ms), np.array(trace.series.values)
     if not len(values):
         return Neighbour(member.role, "unknown", 0.0, unit, (), trace)
@@ -113,7 +116,7 @@ def _neighbour(trace: Trace, member: Member, unit: str | None) -> Neighbour:
     return Neighbour(member.role, verdict, round(size / width if width else size > 0, 3), unit, steps, trace)
 
 
-def _switchings(times_ms: Floats, values: Floats, member: Member, width: float) -> tuple[Step, ...]:
+def _switchings(times_ms: Floats, values: Floats, member: MachineSensor, width: float) -> tuple[Step, ...]:
     """Starts and stops, or each new value of something that is set and then holds."""
     off = (member.stopped[0] <= values) & (values <= member.stopped[1]) if member.stopped else None
     places = np.flatnonzero(np.diff(values if off is None else off)) + 1

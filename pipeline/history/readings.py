@@ -18,7 +18,7 @@ import numpy as np
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.overrides import FOREVER
-from shiftwatch.pipeline.history.downsampling import Downsampler, Series
+from shiftwatch.pipeline.history.downsampling import Downsampled, Downsampler
 from shiftwatch.pipeline.history.traces import Span
 from shiftwatch.pipeline.kafka.deployment import Deployment
 from shiftwatch.topics.records.codecs import ForeignRecordError
@@ -41,7 +41,7 @@ DELETED = "Kafka no longer has the earlier readings of this time."
 
 
 class Found(NamedTuple):
-    series: list[Series]
+    series: list[Downsampled]
     note: str
     cost_bytes: int
 

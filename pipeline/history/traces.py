@@ -7,7 +7,7 @@ import msgspec
 
 from shiftwatch.detectors.ticks import TickGrid
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.history.downsampling import Series, milliseconds
+from shiftwatch.pipeline.history.downsampling import Downsampled, milliseconds
 from shiftwatch.pipeline.history.incidents import IncidentRecord
 
 View: TypeAlias = Literal["alarm", "whole", "latest"]
@@ -52,7 +52,7 @@ class Trace(msgspec.Struct, frozen=True):
     name: str
     low: float  # the normal band, as it was fitted
     high: float
-    series: Series
+    series: Downsampled
     from_ms: float
     until_ms: float
     adjustments: tuple[Adjustment, ...] = ()

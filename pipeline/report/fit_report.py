@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.monitor import Monitor
-from shiftwatch.pipeline.history.downsampling import Downsampler, Series
+from shiftwatch.pipeline.history.downsampling import Downsampled, Downsampler
 from shiftwatch.pipeline.recordings.tick_table import Excerpt
 from shiftwatch.pipeline.report.page import write_page
 from shiftwatch.pipeline.report.timeline import Timeline, TimelineData
@@ -30,7 +30,7 @@ class Learned(msgspec.Struct, frozen=True, array_like=True):
     high: float
     readings: int
     outside: int  # readings outside the band
-    series: Series | None
+    series: Downsampled | None
 
 
 class FitData(TimelineData, frozen=True):
@@ -66,7 +66,7 @@ def write_fit_report(path: Path, model: Model, baseline: Excerpt, title: str) ->
     write_page(path, f"Fit of {data.title}", "fit.js", data, summary)
 
 
-def _drawn(model: Model, baseline: Excerpt) -> Iterator[tuple[int, Series]]:
+def _drawn(model: Model, baseline: Excerpt) -> Iterator[tuple[int, Downsampled]]:
     """Of a large plant, the first sensors of every treatment, so that the rare ones are all there."""
     seen: Counter[str] = Counter()
     places = []

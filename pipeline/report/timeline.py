@@ -10,7 +10,7 @@ from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.times import parse_time
-from shiftwatch.pipeline.history.downsampling import Downsampler, Series, milliseconds
+from shiftwatch.pipeline.history.downsampling import Downsampled, Downsampler, milliseconds
 from shiftwatch.pipeline.history.incidents import History, IncidentRecord
 from shiftwatch.pipeline.history.present import at_present
 from shiftwatch.pipeline.history.traces import Span
@@ -51,7 +51,7 @@ class TimelineData(msgspec.Struct, frozen=True):
     from_ms: float
     until_ms: float
     ticks: int
-    statistic: Series
+    statistic: Downsampled
     incidents: list[IncidentRecord]
 
 
@@ -88,7 +88,7 @@ class Timeline:
         )
 
 
-def peaks(series: Series, model: Model, incidents: Iterable[IncidentRecord]) -> Series:
+def peaks(series: Downsampled, model: Model, incidents: Iterable[IncidentRecord]) -> Downsampled:
     """The highest statistic of each step, so that no crossing of the threshold is hidden.
 
     One sensor or one asset can open an incident, against a threshold of its own. That evidence is drawn at
@@ -100,4 +100,4 @@ def peaks(series: Series, model: Model, incidents: Iterable[IncidentRecord]) -> 
         if times_ms[0] - series.step_ms < opened_ms <= times_ms[-1]:
             at = bisect_left(times_ms, opened_ms)
             values[at] = max(values[at], incident.events[0].strength * model.policy.threshold)
-    return Series(series.step_ms, times_ms, values).rounded(model.policy.threshold)
+    return Downsampled(series.step_ms, times_ms, values).rounded(model.policy.threshold)

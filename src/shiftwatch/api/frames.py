@@ -21,13 +21,13 @@ from shiftwatch.wording import listed, quoted
 _SAVED_INDEX = "Unnamed: 0"  # what pandas calls an index that was written to CSV and read back
 
 
-class Table(NamedTuple):
+class GivenReadings(NamedTuple):
     names: Sequence[str] | None
     values: Floats
     times_us: Ints | None
 
 
-def table_of(frame: nw.DataFrame[Any], sensors: Sequence[str] | None, times: Any) -> Table:
+def table_of(frame: nw.DataFrame[Any], sensors: Sequence[str] | None, times: Any) -> GivenReadings:
     """`sensors` chooses among the columns if it names only those that the frame has."""
     frame = _with_index_as_columns(frame) if times is None or isinstance(times, str) else frame
     schema, times_us = dict(frame.schema), None
@@ -57,7 +57,7 @@ def table_of(frame: nw.DataFrame[Any], sensors: Sequence[str] | None, times: Any
             )
         warn(f"The data: skipping columns that do not hold numbers: {listed(others)}.")
     values = np.column_stack(list(numeric.values())) if numeric else np.empty((len(frame), 0))
-    return Table([_name(name) for name in numeric], values, times_us)
+    return GivenReadings([_name(name) for name in numeric], values, times_us)
 
 
 def long_table_of(frame: nw.DataFrame[Any], times: Any) -> Batch | None:

@@ -11,7 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.exceptions import DuplicateError
 
-from shiftwatch.api.frames import Table, long_table_of, table_of
+from shiftwatch.api.frames import GivenReadings, long_table_of, table_of
 from shiftwatch.api.times import microseconds
 from shiftwatch.detectors.arrays import Floats
 from shiftwatch.detectors.errors import InputError
@@ -140,7 +140,7 @@ def _checked(names: list[str], width: int) -> list[str]:
     return names
 
 
-def _of_array(data: Any, times: Any) -> Table:
+def _of_array(data: Any, times: Any) -> GivenReadings:
     values = numbers(data, "The data")
     if values.ndim not in (1, 2):
         raise InputError(
@@ -149,4 +149,4 @@ def _of_array(data: Any, times: Any) -> Table:
     if isinstance(times, str):
         raise InputError("An array has no column names. Pass the times themselves, one for each row.")
     values = values[:, None] if values.ndim == 1 else values
-    return Table(None, values, None if times is None else microseconds(times, "times"))
+    return GivenReadings(None, values, None if times is None else microseconds(times, "times"))

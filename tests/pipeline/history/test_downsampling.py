@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.pipeline.history.downsampling import Downsampler, Series
+from shiftwatch.pipeline.history.downsampling import Downsampled, Downsampler
 
 
 def drawn(times_us, values, points=100, pieces=1):
@@ -14,7 +14,7 @@ def drawn(times_us, values, points=100, pieces=1):
 
 def test_few_readings_are_drawn_as_they_are_without_the_bad_ones():
     series = drawn(np.arange(5) * 1_000, np.array([1.5, np.nan, 3.0, np.inf, -2.0]))
-    assert series == Series(1, [0, 2, 4], [1.5, 3.0, -2.0])
+    assert series == Downsampled(1, [0, 2, 4], [1.5, 3.0, -2.0])
 
 
 def test_no_readings_give_no_points():
@@ -46,5 +46,5 @@ def test_order_cuts_and_repeats_change_nothing(seed, count, pieces):
 
 
 def test_rounding_keeps_a_small_wobble_on_a_large_level():
-    series = Series(1, [0, 1, 2], [1e9 + 0.123456789, 0.1 + 0.2, 1e308]).rounded(1.0)
+    series = Downsampled(1, [0, 1, 2], [1e9 + 0.123456789, 0.1 + 0.2, 1e308]).rounded(1.0)
     assert series.values == [1000000000.1235, 0.3, 1e308]

@@ -1,19 +1,21 @@
 import numpy as np
 import pytest
 
-from shiftwatch.pipeline.history.downsampling import Series
-from shiftwatch.pipeline.history.machine import Machine, Member, surroundings_of
+from shiftwatch.pipeline.history.downsampling import Downsampled
+from shiftwatch.pipeline.history.machine import Machine, MachineSensor, surroundings_of
 from shiftwatch.pipeline.history.traces import Expected, Trace
 
 TIMES = np.arange(250.0)
 LATE = 1.0 * (TIMES >= 120)
 
 
-def judged(values, member=Member("sensor"), band=(-3, 3), expected=None):  # noqa: B008
+def judged(values, member=MachineSensor("sensor"), band=(-3, 3), expected=None):  # noqa: B008
     if expected is not None:
         edges = (list(expected + edge) for edge in (0, -3, 3))
         expected = Expected(list(TIMES), *edges, derived=False)
-    trace = Trace("a", *band, Series(1, list(TIMES[: len(values)]), list(values)), 0, 249, expected=expected)
+    trace = Trace(
+        "a", *band, Downsampled(1, list(TIMES[: len(values)]), list(values)), 0, 249, expected=expected
+    )
     (found,) = surroundings_of(Machine("m", {"a": member}, 0), [trace], {}).neighbours
     return found.verdict, [(step.what, pytest.approx(step.time_ms, abs=6)) for step in found.steps]
 
@@ -43,6 +45,6 @@ def test_neither_an_old_fault_nor_silence_is_called_normal():
 
 def test_set_points_starts_and_stops_are_listed_each_time():
     values = 50.0 * ((TIMES < 60) | (TIMES >= 200))
-    assert judged(values, Member("input"), (0, 500))[1] == [("set", 60), ("set", 200)]
-    state = Member("state", (-np.inf, 10))
+    assert judged(values, MachineSensor("input"), (0, 500))[1] == [("set", 60), ("set", 200)]
+    state = MachineSensor("state", (-np.inf, 10))
     assert judged(values + np.sin(TIMES), state, (0, 50))[1] == [("stopped", 60), ("started", 200)]
