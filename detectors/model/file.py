@@ -113,7 +113,7 @@ def decode_model(
             policy=AssetPolicy(**loaded(stored.asset_policy)),
             assets=Assets(**loaded(msgspec.structs.asdict(stored.assets))),
         )
-    except (isal_zlib.error, ValueError, TypeError, LookupError) as error:
+    except (isal_zlib.error, ValueError, TypeError, LookupError) as error:  # type: ignore[misc]
         raise InputError(f"{place} is not a model that this shiftwatch can use ({error}). {cure}") from None
     vars(model).update(kept, id=with_fit(model.fit, model_id))
     return model
