@@ -163,6 +163,7 @@ class Member:
             self._rebalanced = True
             self._owner.take(places)
             self._owned.update(places)
+            self._reader.topics.update(topic for topic, _ in places)
             self._identify(places)
             _log.info("Took %s.", _listed(places))
         consumer.incremental_assign(

@@ -56,11 +56,13 @@ class Reader:
         self.consumer = connection.consumer({**READER_SETTINGS, "group.id": group, **settings})
         self._waiting, self._member, self._needs_group = waiting, member, needs_group
         self._complaint = ""
+        self.topics = set[str]()  # all that it has ever been assigned
 
     def close(self) -> None:
         self.consumer.close()
 
     def assign(self, offsets: Mapping[Place, int]) -> None:
+        self.topics.update(topic for topic, _ in offsets)
         self.consumer.assign([TopicPartition(*place, offset) for place, offset in offsets.items()])
 
     def poll(self, at_most: int, wait_s: float = 0.0, linger_s: float = 0.0) -> list[Fetched]:
@@ -70,11 +72,8 @@ class Reader:
             return []
         fetched: dict[Place, Fetched] = {}
         for messages in self._following(first, at_most, linger_s):
-            # Messages come in long runs of one partition, so this spends little on each.
-            for topic, of_topic in groupby(messages, Message.topic):
-                for partition, of_partition in groupby(of_topic, Message.partition):
-                    place = topic or "", partition or 0
-                    self._take(fetched.setdefault(place, Fetched(place)), list(of_partition))
+            for place, run in self._by_place(messages):
+                self._take(fetched.setdefault(place, Fetched(place)), run)
         return [one for one in fetched.values() if one.messages or one.end is not None]
 
     def read(
@@ -135,6 +134,16 @@ class Reader:
             messages = self.consumer.consume(wanted, max(0.0, until_s - time.monotonic()))
             yield messages
             left = left - wanted if len(messages) == wanted else 0
+
+    def _by_place(self, messages: list[Message]) -> Iterator[tuple[Place, list[Message]]]:
+        """Messages come in long runs of one partition, and each look at one costs a tenth of decoding it."""
+        partitions = list(map(Message.partition, messages)) if len(self.topics) == 1 else []
+        if partitions and partitions.count(partitions[0]) == len(partitions):
+            yield (min(self.topics), partitions[0] or 0), messages
+            return
+        for topic, of_topic in groupby(messages, Message.topic):
+            for partition, of_partition in groupby(of_topic, Message.partition):
+                yield (topic or "", partition or 0), list(of_partition)
 
     def _take(self, fetched: Fetched, messages: Sequence[Message]) -> None:
         if not any(map(Message.error, messages)):

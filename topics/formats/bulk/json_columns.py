@@ -15,12 +15,11 @@ import numpy as np
 from shiftwatch.detectors.arrays import Array, Bools, Ints
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk import json_scanner as scanner
-from shiftwatch.topics.formats.bulk.tokens import new_slots, token_at
+from shiftwatch.topics.formats.bulk.tokens import PADDING, new_slots, token_at
 from shiftwatch.topics.formats.decoder import Message
 
 Keys: TypeAlias = tuple[str, ...]  # the way to a field, through the objects around it
 ITEM, KEY = "[]", "{}"  # in a path: the items of an array or the values of `Entries`, and the latter's keys
-_PADDING = bytes(16)
 _JOINED_AT_ONCE = 500  # `join` goes over them three times, and finds so few in the cache
 _BYTES_A_CELL = 10  # of the least item that there is room for, on average
 
@@ -114,16 +113,16 @@ class Shape:
             b"\0".join([message.value() or b"" for message in messages[at : at + _JOINED_AT_ONCE]])
             for at in range(0, len(messages), _JOINED_AT_ONCE)
         )
-        data = np.frombuffer(b"\0".join([*pieces, _PADDING]), np.uint8)
+        data = np.frombuffer(b"\0".join([*pieces, PADDING]), np.uint8)
         room = len(messages) + self._repeats * len(data) // _BYTES_A_CELL
         nodes, fits = np.array(self._nodes), np.empty(len(messages), np.bool_)
         nodes[:, scanner.FIRST_CELL] = np.arange(len(nodes)) * room
         cells, keys = (
             np.empty((3, len(nodes), room), np.int64),
-            np.frombuffer(self._keys + _PADDING, np.uint8),
+            np.frombuffer(self._keys + PADDING, np.uint8),
         )
         stop = self._kernel(data, keys, nodes, room, cells.reshape(3, -1), new_slots(room), fits)
-        if stop != len(data) - len(_PADDING):
+        if stop != len(data) - len(PADDING):
             return None, [
                 place for place, message in enumerate(messages) if b"\0" in (message.value() or b"")
             ]

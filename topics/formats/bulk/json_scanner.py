@@ -12,7 +12,16 @@ import numpy as np
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.compiler.vectorised import part
 from shiftwatch.detectors.arrays import Array, Ints
-from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, Word, byte_at, code_of, first_of, is_same
+from shiftwatch.topics.formats.bulk.tokens import (
+    LENGTH_BITS,
+    LENGTH_MASK,
+    Word,
+    byte_at,
+    code_of,
+    first_of,
+    is_same,
+    word_at,
+)
 from shiftwatch.topics.formats.limits import MAX_BULK_BYTES
 
 # A node's kind. An object has fixed members. A map has a node for its keys and one for its values.
@@ -30,6 +39,7 @@ _QUOTE, _BACKSLASH, _COMMA, _COLON, _MINUS, _POINT, _ZERO, _SPACE = b'"\\,:-.0 '
 _OPEN_BRACE, _CLOSE_BRACE, _OPEN_BRACKET, _CLOSE_BRACKET = b"{}[]"
 _IS_BLANK = np.array([byte in b" \t\r\n" for byte in range(256)])
 _IS_BARE = np.array([bytes([byte]).isalnum() or byte in b"+-." for byte in range(256)])
+_EACH_BYTE = np.uint64(0x0101_0101_0101_0101)
 _EXACT_DIGITS = 15  # so many, divided by a power of ten, give the nearest float
 _TENS = np.array([float(10**power) for power in range(_EXACT_DIGITS + 1)])
 
@@ -72,10 +82,10 @@ def tokens_as_array(data: Array, spans: Ints) -> Array:
     """The tokens as one JSON array."""
     size = 1
     for span in spans:
-        size += (span & (1 << LENGTH_BITS) - 1) + 1
+        size += (span & LENGTH_MASK) + 1
     text, at = np.empty(size, np.uint8), 0
     for span in spans:
-        start, length = span >> LENGTH_BITS, span & (1 << LENGTH_BITS) - 1
+        start, length = span >> LENGTH_BITS, span & LENGTH_MASK
         text[at] = _COMMA
         for place in range(length):
             text[np.uint64(at + 1 + place)] = data[np.uint64(start + place)]
@@ -202,6 +212,14 @@ def number_at(data: Array, start: int, kind: int, suffix: int) -> tuple[int, int
 
 @part
 def _digits_at(data: Array, at: int, number: Word) -> tuple[Word, int]:
+    while True:  # eight at a time, as a time has them
+        word = word_at(data, at, 8) ^ _EACH_BYTE * np.uint64(_ZERO)
+        if (word | word + _EACH_BYTE * np.uint64(128 - 10)) & _EACH_BYTE * np.uint64(128):
+            break
+        pairs = word * np.uint64(10) + (word >> np.uint64(8)) & np.uint64(0x00FF_00FF_00FF_00FF)
+        fours = pairs * np.uint64(100) + (pairs >> np.uint64(16)) & np.uint64(0x0000_FFFF_0000_FFFF)
+        eight = fours * np.uint64(10_000) + (fours >> np.uint64(32)) & np.uint64(0xFFFF_FFFF)
+        number, at = number * np.uint64(10**8) + eight, at + 8
     while np.uint64(byte_at(data, at) - _ZERO) < np.uint64(10):
         number = number * np.uint64(10) + np.uint64(byte_at(data, at) - _ZERO)
         at += 1

@@ -1,6 +1,6 @@
 """Numbers the different pieces of text in a batch, so that Python meets each of them only once.
 
-A token is a span of an array of bytes, which has at least 8 more after it.
+A token is a span of an array of bytes, which ends with `PADDING`.
 """
 
 from itertools import count
@@ -8,15 +8,17 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from shiftwatch.compiler.byte_vectors import WIDTH, bytes_differ, bytes_equal, first_bit
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.compiler.vectorised import part
-from shiftwatch.detectors.arrays import Array, Bools, Ints
+from shiftwatch.detectors.arrays import Array, Ints
 
 Word: TypeAlias = Any  # np.uint64. With a signed integer beside it, numba would compute in floats.
 Item = TypeVar("Item")
+PADDING = bytes(2 * WIDTH)
 LENGTH_BITS = 24  # a span is its start, shifted, plus its length
+LENGTH_MASK = (1 << LENGTH_BITS) - 1
 _MIXER = np.uint64(0x9E37_79B9_7F4A_7C15)
-_EACH_BYTE, _BACKSLASH = np.uint64(0x0101_0101_0101_0101), ord("\\")
 _MOST_SLOTS, _MOST_PROBES, _GROUP_SLOTS = 1 << 17, 4, 1 << 13
 
 
@@ -32,55 +34,54 @@ def code_of(data: Array, start: int, stop: int, spans: Ints, first: int, known: 
     In a crowded table a token may get several codes, which costs only time.
     """
     length = stop - start
+    if known == 1 and _is_at(data, start, length, spans[np.uint64(first)]):  # many fields never change
+        return 0
     digest = _digest(data, start, length, first)
     for probe in range(_MOST_PROBES):
         slot = digest + np.uint64(probe) & np.uint64(len(slots) - 1)
         code = int(np.int64(slots[slot]))
         if code >= known:
             break
-        span = spans[np.uint64(first + code)]
-        if span & (1 << LENGTH_BITS) - 1 == length and is_same(
-            data, start, data, span >> LENGTH_BITS, length
-        ):
+        if _is_at(data, start, length, spans[np.uint64(first + code)]):
             return code
     slots[slot], spans[first + known] = known, start << LENGTH_BITS | length
     return known
 
 
 @part
+def _is_at(data: Array, start: int, length: int, span: int) -> bool:
+    return span & LENGTH_MASK == length and is_same(data, start, data, span >> LENGTH_BITS, length)
+
+
+@part
 def _digest(data: Array, start: int, length: int, seed: int) -> Word:
-    digest = np.uint64(seed)
-    for at in range(0, length, 8):
-        digest = (digest ^ word_at(data, start + at, length - at)) * _MIXER
-        digest ^= digest >> np.uint64(32)
-    return digest * _MIXER >> np.uint64(40)
+    digest, stop = np.uint64(seed), start + length
+    while start + 8 < stop:
+        digest = ((digest << np.uint64(29) | digest >> np.uint64(35)) ^ word_at(data, start, 8)) * _MIXER
+        start += 8
+    digest = (digest ^ digest >> np.uint64(32) ^ word_at(data, start, stop - start)) * _MIXER
+    return (digest ^ digest >> np.uint64(32)) * _MIXER >> np.uint64(40)
 
 
 @part
 def first_of(data: Array, at: int, one: int, other: int) -> int:
-    """The place of the next of these bytes, or of the next zero. It looks at 8 at a time."""
+    """The place of the next of these bytes, or of the next zero."""
     while True:
-        word = word_at(data, at, 8)
-        found = _zeros_in(word) | _zeros_in(word ^ _EACH_BYTE * np.uint64(one))
-        found |= _zeros_in(word ^ _EACH_BYTE * np.uint64(other))
+        here = data.ctypes.data + np.uint64(at)
+        found = bytes_equal(here, 0) | bytes_equal(here, one) | bytes_equal(here, other)
         if found:
-            lowest = (found & ~found + np.uint64(1)) >> np.uint64(7)
-            return at + int(np.int64(lowest * np.uint64(0x0001_0203_0405_0607) >> np.uint64(56)))
-        at += 8
-
-
-@part
-def _zeros_in(word: Word) -> Word:
-    """The top bit of the first byte that is zero, and perhaps of later ones."""
-    return word - _EACH_BYTE & ~word & _EACH_BYTE << np.uint64(7)
+            return at + int(first_bit(found))
+        at += WIDTH
 
 
 @part
 def is_same(one: Array, start: int, other: Array, other_start: int, length: int) -> bool:
-    for at in range(0, length, 8):
-        if word_at(one, start + at, length - at) != word_at(other, other_start + at, length - at):
-            return False
-    return True
+    left, right = one.ctypes.data + np.uint64(start), other.ctypes.data + np.uint64(other_start)
+    while True:
+        found = bytes_differ(left, right)
+        if found or length <= WIDTH:
+            return bool(first_bit(found) >= length)
+        left, right, length = left + np.uint64(WIDTH), right + np.uint64(WIDTH), length - WIDTH
 
 
 @part
@@ -135,31 +136,29 @@ def pair_codes(left: Ints, right: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def repeats_within(data: Array, groups: Ints, spans: Ints, is_json: bool) -> Bools:
-    """Whether a row's token may have come before in its group. Groups rise.
-
-    In JSON an escape may spell any other token.
-    """
-    repeats, slots, first = np.zeros(len(spans), np.bool_), np.full(_GROUP_SLOTS, -1), 0
-    for row in range(len(spans)):
-        first = first if groups[row] == groups[first] else row
-        start, length = spans[row] >> LENGTH_BITS, spans[row] & (1 << LENGTH_BITS) - 1
-        if 2 * (row - first) > _GROUP_SLOTS or (is_json and _has_escape(data, start, length)):
-            repeats[row] = True
-            continue
-        slot = _digest(data, start, length, 0) & np.uint64(_GROUP_SLOTS - 1)
-        while slots[slot] >= first and not repeats[row]:
-            other = spans[slots[slot]]
-            is_as_long = other & (1 << LENGTH_BITS) - 1 == length
-            repeats[row] = is_as_long and is_same(data, start, data, other >> LENGTH_BITS, length)
-            slot = slot + np.uint64(1) & np.uint64(_GROUP_SLOTS - 1)
-        slots[slot] = row
-    return repeats
+def new_group_slots(sizes: Ints) -> Ints:
+    """The hash table of `may_repeat`, for groups of these sizes."""
+    size = 16
+    for each in sizes:
+        while size < min(4 * each, _GROUP_SLOTS):
+            size *= 2
+    return np.full(size, -1)
 
 
 @part
-def _has_escape(data: Array, start: int, length: int) -> bool:
-    found = np.uint64(0)
-    for at in range(0, length, 8):
-        found |= _zeros_in(word_at(data, start + at, length - at) ^ _EACH_BYTE * np.uint64(_BACKSLASH))
-    return bool(found)
+def may_repeat(data: Array, codes: Ints, spans: Ints, first: int, stop: int, slots: Ints) -> bool:
+    """Whether two of these rows may have the same token. Each call must be for later rows than the last."""
+    if stop - first <= 2:
+        span = spans[codes[first]] if stop - first == 2 else 0
+        return span != 0 and _is_at(data, span >> LENGTH_BITS, span & LENGTH_MASK, spans[codes[first + 1]])
+    if 2 * (stop - first) > len(slots):
+        return True
+    for row in range(first, stop):
+        start, length = spans[codes[row]] >> LENGTH_BITS, spans[codes[row]] & LENGTH_MASK
+        slot = _digest(data, start, length, 0) & np.uint64(len(slots) - 1)
+        while slots[slot] >= first:
+            if _is_at(data, start, length, spans[codes[slots[slot]]]):
+                return True
+            slot = slot + np.uint64(1) & np.uint64(len(slots) - 1)
+        slots[slot] = row
+    return False

@@ -22,7 +22,7 @@ from shiftwatch.topics.formats.bulk.json_scanner import (
     text_end,
     token_end,
 )
-from shiftwatch.topics.formats.bulk.tokens import byte_at, code_of, first_of
+from shiftwatch.topics.formats.bulk.tokens import Word, byte_at, code_of, first_of
 
 # The nodes of `points.BATCH`, in their order.
 _MESSAGE, _POINTS, _POINT, _FIELDS, _KEY, _VALUE, _NAME, _TAGS, _TIME = range(9)
@@ -122,15 +122,15 @@ def _unescaped(data: Array, at: int, one: int, other: int) -> int:
 
 
 @part
-def _new_cell(nodes: Ints, node: int) -> int:
+def _new_cell(nodes: Ints, node: int) -> Word:
     nodes[node, ROWS] += 1
-    return int(nodes[node, FIRST_CELL] + nodes[node, ROWS] - 1)
+    return np.uint64(nodes[node, FIRST_CELL] + nodes[node, ROWS] - 1)
 
 
 @part
 def _put_token(
     data: Array, start: int, stop: int, nodes: Ints, node: int, codes: Ints, spans: Ints, slots: Array
 ) -> None:
-    known = nodes[node, TOKENS]
+    known, cell = nodes[node, TOKENS], _new_cell(nodes, node)
     code = code_of(data, start, stop, spans, nodes[node, FIRST_CELL], known, slots)
-    codes[_new_cell(nodes, node)], nodes[node, TOKENS] = code, max(known, code + 1)
+    codes[cell], nodes[node, TOKENS] = code, max(known, code + 1)

@@ -10,12 +10,12 @@ from shiftwatch.compiler.vectorised import part
 from shiftwatch.detectors.arrays import Array, Ints
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk.json_scanner import MISFIT, after_blanks, text_end
-from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, byte_at, word_at
+from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, LENGTH_MASK, byte_at, word_at
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _EQUALS, _SPACE, _POINT, _OPEN, _CLOSE = b'"\\,:= .{}'
 _OPEN_ARRAY, _CLOSE_ARRAY = b"[]"
-_QUALITY, _UNIT = (np.uint64(int.from_bytes(word, "little")) for word in (b"Quality", b"unit"))
-_MOST_TAGS, _LENGTH = 64, (1 << LENGTH_BITS) - 1
+QUALITY_WORD, _UNIT_WORD = (np.uint64(int.from_bytes(word, "little")) for word in (b"Quality", b"unit"))
+_MOST_TAGS = 64
 _TAKES_CARE = np.array([byte in b'"\\,= ' or byte < 32 for byte in range(256)])
 _MEASUREMENT, _KEY, _VALUE, _IN_JSON = range(4)  # kinds of text, each with its own escapes
 
@@ -30,13 +30,15 @@ def write_names(
     """
     size = 2
     for row in range(len(keys)):
-        length = (measurements[row] & _LENGTH) + (keys[row] & _LENGTH) + (tags[row] & _LENGTH)
+        length = (measurements[row] & LENGTH_MASK) + (keys[row] & LENGTH_MASK) + (tags[row] & LENGTH_MASK)
         size += 2 * min(length, MAX_NAME_CHARS) + 8
     text, ends, at = np.empty(size, np.uint8), np.empty(len(keys), np.int64), 1
     pairs = np.empty((_MOST_TAGS, 4), np.int64)
     for row in range(len(keys)):
         text[at], stop = _QUOTE, MISFIT
-        if (measurements[row] & _LENGTH) + (keys[row] & _LENGTH) + (tags[row] & _LENGTH) < MAX_NAME_CHARS - 3:
+        if (measurements[row] & LENGTH_MASK) + (keys[row] & LENGTH_MASK) + (
+            tags[row] & LENGTH_MASK
+        ) < MAX_NAME_CHARS - 3:
             count = _find_tags(data, tags[row], is_json, wants_units, pairs)
             stop = _write_name(data, measurements[row], keys[row], pairs, count, is_json, text, at + 1)
         at = max(stop, at + 1)
@@ -56,7 +58,10 @@ def _write_name(
     for piece in range(2 + 2 * tags):
         if piece < 2:
             span, kind, before = (key, _KEY, _POINT) if piece else (measurement, _MEASUREMENT, 0)
-            start, stop = (span >> LENGTH_BITS) + is_json, (span >> LENGTH_BITS) + (span & _LENGTH) - is_json
+            start, stop = (
+                (span >> LENGTH_BITS) + is_json,
+                (span >> LENGTH_BITS) + (span & LENGTH_MASK) - is_json,
+            )
             if stop <= start or (is_json and byte_at(data, start - 1) != _QUOTE):
                 return MISFIT
         else:
@@ -93,7 +98,7 @@ def _copy(data: Array, start: int, stop: int, kind: int, text: Array, at: int) -
 @part
 def _find_tags(data: Array, span: int, is_json: bool, wants_units: bool, pairs: Ints) -> int:
     """Fill `pairs` with the start and the stop of each key and value, in the order of the keys."""
-    at, end, count = span >> LENGTH_BITS, (span >> LENGTH_BITS) + (span & _LENGTH), 0
+    at, end, count = span >> LENGTH_BITS, (span >> LENGTH_BITS) + (span & LENGTH_MASK), 0
     if is_json and byte_at(data, at) != _OPEN:
         return MISFIT
     if is_json and byte_at(data, after_blanks(data, at + 1)) == _CLOSE:
@@ -106,10 +111,10 @@ def _find_tags(data: Array, span: int, is_json: bool, wants_units: bool, pairs: 
         if (
             at == MISFIT
             or length <= 0
-            or (length == len("Quality") and word_at(data, key, length) == _QUALITY)
+            or (length == len("Quality") and word_at(data, key, length) == QUALITY_WORD)
         ):
             return MISFIT
-        if wants_units and word_at(data, key, len("unit")) == _UNIT:
+        if wants_units and word_at(data, key, len("unit")) == _UNIT_WORD:
             return MISFIT
         place = count
         while place:

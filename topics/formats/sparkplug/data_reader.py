@@ -10,7 +10,7 @@ from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.topics.formats.bulk.columns import Columns
 from shiftwatch.topics.formats.bulk.times import NO_TIME, from_ints
-from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, codes_of, new_slots, pair_codes
+from shiftwatch.topics.formats.bulk.tokens import LENGTH_BITS, PADDING, codes_of, new_slots, pair_codes
 from shiftwatch.topics.formats.decoder import Message
 from shiftwatch.topics.formats.raw_message import name_in_key
 from shiftwatch.topics.formats.sparkplug import scanner
@@ -21,7 +21,6 @@ from shiftwatch.topics.values.times import MILLISECOND_NS
 FLOAT, SIGNED, UNSIGNED, UNTYPED, BAD, NO_READING, DOUBTFUL = range(7)
 _MOST_REMEMBERED_BYTES, _BYTES_A_MEANING = 64 << 20, 250
 _NO_BIRTH = Birth()
-_PADDING = bytes(32)
 _BYTES_A_METRIC = 6  # the least that there is room for, on average
 
 
@@ -121,7 +120,7 @@ class DataReader:
 
 
 def _metrics_in(payloads: Sequence[bytes]) -> _Metrics:
-    data = np.frombuffer(b"".join([*payloads, _PADDING]), np.uint8)
+    data = np.frombuffer(b"".join([*payloads, PADDING]), np.uint8)
     sizes, room = np.fromiter(map(len, payloads), np.int64, len(payloads)), len(data) // _BYTES_A_METRIC
     facts, cells, text = (
         np.empty((4, len(sizes)), np.int64),
