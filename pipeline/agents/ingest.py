@@ -19,7 +19,7 @@ from shiftwatch.pipeline.cores.stages import Stages, read_source_checkpoint
 from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment, now_ms
 from shiftwatch.pipeline.kafka.follower import Follower
 from shiftwatch.pipeline.kafka.holds import wait_out_holds
-from shiftwatch.pipeline.kafka.member import Member
+from shiftwatch.pipeline.kafka.member import GroupMember
 from shiftwatch.pipeline.kafka.reader import Place
 from shiftwatch.pipeline.kafka.sparkplug_births import BirthSearch
 from shiftwatch.pipeline.kafka.subscription import Subscription
@@ -87,7 +87,7 @@ class IngestAgent:
     def run(self, stop: threading.Event) -> None:
         if not self._core.topics:
             _log.warning("No topic matches yet. Waiting for one.")
-        member = Member(self.deployment, "ingest", list(self._core.topics), self)
+        member = GroupMember(self.deployment, "ingest", list(self._core.topics), self)
         turn_s, read_s = min(self.deployment.plan.partitions / _FRAMES_PER_S, _LONGEST_TURN_S), 0.0
         with closing(self._follower), closing(self._births), member, while_compiling(self._beat_again):
             while not stop.is_set():
@@ -174,7 +174,7 @@ class IngestAgent:
                 if stop.wait(1.0):
                     return False
 
-    def _look_for_births(self, member: Member, stop: threading.Event) -> None:
+    def _look_for_births(self, member: GroupMember, stop: threading.Event) -> None:
         """One step for the run that has waited longest, so that the loop goes on turning."""
         if place := next(iter(self._held), None):
             member.hold_back(self._ahead | self._held.keys())  # resuming it will seek to where it then stands
@@ -195,7 +195,7 @@ class IngestAgent:
         if size:
             self._births_save_s = time.monotonic() + max(_BIRTHS_EVERY_S, size / _BIRTHS_BYTES_PER_S)
 
-    def _tend(self, member: Member, stop: threading.Event) -> None:
+    def _tend(self, member: GroupMember, stop: threading.Event) -> None:
         core = self._core
         if self._taken:
             # Either whoever wants a hold sees that we read these sources, or we see the hold.
@@ -227,7 +227,7 @@ class IngestAgent:
         self._ahead = core.too_far_ahead()
         member.hold_back(self._ahead | self._held.keys())
 
-    def _update_roster(self, member: Member) -> None:
+    def _update_roster(self, member: GroupMember) -> None:
         topics = self._subscription.among(self._follower.partition_counts)
         if topics.keys() != self._core.topics.keys():
             member.subscribe(list(topics))

@@ -17,7 +17,7 @@ from shiftwatch.detectors.errors import ShiftwatchError
 from shiftwatch.pipeline.agents.learn_sources import Collect
 from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment, now_ms
 from shiftwatch.pipeline.kafka.learning_topic import LearningTopic
-from shiftwatch.pipeline.kafka.member import Member
+from shiftwatch.pipeline.kafka.member import GroupMember
 from shiftwatch.pipeline.kafka.reader import Place
 from shiftwatch.pipeline.learning.rounds import GroupFit
 from shiftwatch.topics.names import LEARNING_PARTITIONS
@@ -57,7 +57,7 @@ class Team:
     ) -> None:
         self.topic, self.member = (
             LearningTopic(deployment),
-            Member(deployment, "learn", [deployment.topics.learning], self),
+            GroupMember(deployment, "learn", [deployment.topics.learning], self),
         )
         self._deployment, self._stop, self._do = deployment, stop, do
         self._offsets: dict[Place, int] = {}  # of the partitions that we have

@@ -1,6 +1,5 @@
 """The local agent: a consumer group over the readings, with a `PartitionCore` for each partition."""
 
-import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -16,20 +15,18 @@ from shiftwatch.pipeline.cores.stages import Stages
 from shiftwatch.pipeline.kafka.checkpoints import Checkpoints
 from shiftwatch.pipeline.kafka.deployment import WORKER, Deployment, now_ms
 from shiftwatch.pipeline.kafka.follower import Follower
-from shiftwatch.pipeline.kafka.member import Member
+from shiftwatch.pipeline.kafka.member import GroupMember
 from shiftwatch.pipeline.kafka.reader import Place
 from shiftwatch.pipeline.runtime.mapped_arrays import release_mapped
 from shiftwatch.topics.records.checkpoints import PARTITION_CHECKPOINT, PartitionCheckpoint
-from shiftwatch.topics.records.codecs import ForeignRecordError
 from shiftwatch.topics.records.heartbeats import GlobalProgress, PartitionProgress, Progress, beat_every_s
 from shiftwatch.topics.records.plan import NEVER
 
-_FRAMES_AT_ONCE = 8
+_FRAMES_AT_ONCE = 64
 _GATHER_S = 0.04
 _FRAMES_AHEAD = 2_000  # that one turn searches for parcels
 _TEND_EVERY_S, _LONGEST_TURN_S = 0.1, 1.0
 _LEAST_PATIENCE_S = 60.0  # with a sender's parcels, in which it may crash and be replaced
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -59,7 +56,7 @@ class LocalAgent:
         return [partition.beat for partition in list(self._partitions.values()) if partition.beat]
 
     def run(self, stop: threading.Event) -> None:
-        member = Member(self.deployment, "local", [self.deployment.topics.readings], self)
+        member = GroupMember(self.deployment, "local", [self.deployment.topics.readings], self)
         with closing(self._follower), member, while_compiling(self._beat_again):
             while not stop.is_set():
                 self._read_arrived(member)
@@ -98,7 +95,7 @@ class LocalAgent:
     def identify(self, place: Place, topic_id: str) -> None:
         """Our own topics are made anew only with their deployment, which the follower notices."""
 
-    def _read_arrived(self, member: Member) -> None:
+    def _read_arrived(self, member: GroupMember) -> None:
         """Wait for frames, and go on while more are at hand or due, so that statistics share a message."""
         found, until_s = self._read_runs(member.runs(_FRAMES_AT_ONCE)), time.monotonic() + _GATHER_S
         while found and (now_s := time.monotonic()) < max(until_s, self._tend_s):
@@ -109,34 +106,30 @@ class LocalAgent:
         self._stages.send_statistics()
 
     def _read_runs(self, runs: Iterator[tuple[Place, Run]]) -> bool:
-        found = False
+        together: dict[PartitionCore, Run] = {}
         for (_, number), run in runs:
-            self._read(self._partitions[number].core, run)
-            found = True
-        return found
+            if (core := self._partitions[number].core) in together:
+                self._read(together)
+                together = {}
+            together[core] = run
+        self._read(together)
+        return bool(together)
 
-    def _read(self, core: PartitionCore, run: Run) -> None:
-        if core.lacking():
-            return  # it is about to be paused, and is then read on from where it stands
-        self._stages.account_for(core, run)
-        for message in run.messages:
-            self._watch(core, message.offset(), message.value())
-            if core.lacking():
-                return
-        core.state.offset = run.stop
+    def _read(self, runs: dict[PartitionCore, Run]) -> None:
+        # One that lacks parcels is about to be paused, and is then read on from where it stands.
+        runs = {core: run for core, run in runs.items() if not core.lacking()}
+        epochs = [core.state.epoch for core in runs]
+        for core, run in runs.items():
+            self._stages.account_for(core, run)
+        frames = {core: [(m.offset(), m.value()) for m in run.messages] for core, run in runs.items()}
+        self._stages.watch(frames, self._follower.actions_at_least)
+        for core, run in runs.items():
+            if not core.lacking():
+                core.state.offset = run.stop
+        if epochs != [core.state.epoch for core in runs]:
+            release_mapped()  # the partitions have taken what they need of a new model
 
-    def _watch(self, core: PartitionCore, offset: int, frame: bytes | None) -> None:
-        epoch = core.state.epoch
-        try:
-            self._stages.watch(core, offset, frame, self._follower.actions_at_least)
-        except ForeignRecordError as error:
-            _log.warning("Skipped offset %d of partition %d. %s", offset, core.partition, error)
-            core.count("foreign_record", 1)
-            core.state.offset = offset + 1
-        if core.state.epoch is not epoch:
-            release_mapped()  # the partition has taken what it needs of a new model
-
-    def _tend(self, member: Member) -> None:
+    def _tend(self, member: GroupMember) -> None:
         self._follower.poll()
         readings = self.deployment.topics.readings
         owned = self._partitions

@@ -36,13 +36,15 @@ class OpenTicks:
         self.readings = 0
         self._grid = grid
         self._entries: list[_Entry] = []
+        self._unsettled: dict[int, list[HeldReadings]] = {}  # by epoch
         self._arrivals = count()
         self._latest = NEVER  # no piece goes past it
         for piece in pieces:
-            self.add(piece)
+            self._place(piece)
 
     def stored(self) -> list[Piece]:
         """All that waits, with small pieces joined, since each takes long to encode."""
+        self.settle()
         small: dict[int, list[HeldReadings]] = defaultdict(list)
         others = []
         for entry in self._entries:
@@ -58,12 +60,24 @@ class OpenTicks:
         ]
 
     def add(self, piece: Piece) -> None:
-        if len(piece.ticks) > 1 and isinstance(piece, HeldReadings):
-            piece = _by_time(piece)
-        if len(piece.ticks):
-            self._insert(_entry(next(self._arrivals), piece))
+        if not len(piece.ticks):
+            return
+        if isinstance(piece, HeldReadings) and len(piece.values) < FEW_READINGS:
+            self._unsettled.setdefault(piece.epoch, []).append(piece)
+            self.readings += len(piece.values)
+        else:
+            self._place(piece)
+
+    def settle(self) -> None:
+        """Join the small pieces that have just come, since every later step costs by the piece."""
+        while self._unsettled:
+            _, pieces = self._unsettled.popitem()
+            piece = _joined(pieces) if len(pieces) > 1 else pieces[0]
+            self.readings -= len(piece.values)
+            self._place(piece)
 
     def take_before(self, tick: int) -> list[Piece]:
+        self.settle()
         cut = bisect_left(self._entries, (tick,))
         taken = self._entries[:cut]
         del self._entries[:cut]
@@ -76,13 +90,19 @@ class OpenTicks:
         return _as_they_came(taken)
 
     def take_from(self, tick: int) -> list[Piece]:
+        self.settle()
         if tick > self._latest:
             return []
         earlier = self.take_before(tick)
         later, self._entries, self.readings, self._latest = self._entries, [], 0, NEVER
         for piece in earlier:
-            self.add(piece)
+            self._place(piece)
         return _as_they_came(later)
+
+    def _place(self, piece: Piece) -> None:
+        if len(piece.ticks) > 1 and isinstance(piece, HeldReadings):
+            piece = _by_time(piece)
+        self._insert(_entry(next(self._arrivals), piece))
 
     def _insert(self, entry: _Entry) -> None:
         insort(self._entries, entry)
@@ -108,12 +128,9 @@ def _ticks_of(pieces: Sequence[Piece]) -> Ints:
 
 
 def _columns(pieces: Sequence[HeldReadings]) -> tuple[Array, Ints, Floats]:
-    filled = [piece for piece in pieces if len(piece.values)] or pieces[:1]
-    return (
-        np.concatenate([piece.slots for piece in filled]),
-        np.concatenate([piece.times_us for piece in filled]),
-        np.concatenate([piece.values for piece in filled]),
-    )
+    columns = zip(*[(piece.slots, piece.times_us, piece.values) for piece in pieces], strict=True)
+    slots, times_us, values = map(np.concatenate, columns)
+    return slots, times_us, values
 
 
 def epoch_of(piece: Piece) -> int:

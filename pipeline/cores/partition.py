@@ -100,9 +100,13 @@ class PartitionCore:
         """Take parcels from further on in the log."""
         for parcel in found:
             self._take_parcel(parcel)
-        return self._go_on(Closed(), actions)
+        return self.close_due(Closed(), actions)
 
     def accept(self, offset: int, frame: Sequence[Part], actions: Sequence[Action] = ()) -> Closed:
+        return self.close_due(self.take(offset, frame), actions)
+
+    def take(self, offset: int, frame: Sequence[Part]) -> Closed:
+        """The first half of `accept`. The other must follow before the next frame or a checkpoint."""
         out = Closed()
         for part in frame:
             if isinstance(part, Readings):
@@ -117,9 +121,10 @@ class PartitionCore:
             else:
                 self._take_parcel(part)
         self.state.offset = offset + 1
-        return self._go_on(out, actions)
+        self.open.settle()
+        return out
 
-    def _go_on(self, out: Closed, actions: Sequence[Action]) -> Closed:
+    def close_due(self, out: Closed, actions: Sequence[Action]) -> Closed:
         reach = max((source.reach for source in self.state.sources.values()), default=NEVER)
         closed = min(self.waiting_for()[0], reach + 1)
         if closed > self.state.closed and reach != NEVER:

@@ -6,9 +6,10 @@ The agents give these a Kafka producer, and the fault simulation one that loses 
 import logging
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Protocol
+from itertools import zip_longest
+from typing import Protocol, TypeAlias
 
 from shiftwatch.detectors.incidents.alarms import Alarm
 from shiftwatch.pipeline.cores.aggregation import GlobalCore
@@ -32,6 +33,7 @@ from shiftwatch.topics.records.plan import Plan
 from shiftwatch.topics.records.rejects import REJECT, Reject
 from shiftwatch.topics.records.statistics import Notice, Statistic, messages_of
 
+Frames: TypeAlias = Mapping[PartitionCore, Sequence[tuple[int, bytes | None]]]  # each with its offset
 _log = logging.getLogger(__name__)
 
 
@@ -123,20 +125,22 @@ class Stages:
             )
             self.report(Notice("gap", f"partition {core.partition}", detail))
 
-    def watch(
-        self,
-        core: PartitionCore,
-        offset: int,
-        frame: bytes | None,
-        actions: Callable[[int], Sequence[Action]],
-    ) -> None:
-        """Queue the statistics of the ticks that a frame closes, for `send_statistics`.
+    def watch(self, frames: Frames, actions: Callable[[int], Sequence[Action]]) -> None:
+        """Queue the statistics of the ticks that frames close, for `send_statistics`.
 
-        `actions` gives the operators' actions: at least as many as the frame's senders had read.
+        `actions` gives the operators' actions: at least as many as a frame's senders had read. A core that
+        comes to lack parcels takes no further frame.
+
+        All partitions go through one step before any goes through the next. The steps are short, and each
+        would otherwise find that the detector's state had driven its code from the processor's cache.
         """
-        parts = FRAME.decode(frame)
-        heard = max((part.actions for part in parts if isinstance(part, Mark)), default=0)
-        self._pass_on(core.accept(offset, parts, actions(heard)))
+        for turn in zip_longest(*frames.values()):
+            due = {core: each for core, each in zip(frames, turn, strict=True) if each and not core.lacking()}
+            decoded = [(core, at, _parts_of(core, at, frame)) for core, (at, frame) in due.items()]
+            taken = [(core, parts, core.take(at, parts)) for core, at, parts in decoded]
+            for core, parts, out in taken:
+                heard = max([part.actions for part in parts if isinstance(part, Mark)], default=0)
+                self._pass_on(core.close_due(out, actions(heard)))
 
     def look_ahead(
         self, core: PartitionCore, frames: Iterable[bytes | None], actions: Sequence[Action]
@@ -212,6 +216,15 @@ class Stages:
     def _reject(self, rejects: list[Reject]) -> None:
         for reject in rejects:
             self.outbox.send(self._topics.rejects, 0, REJECT.encode(reject))
+
+
+def _parts_of(core: PartitionCore, offset: int, frame: bytes | None) -> list[Part]:
+    try:
+        return FRAME.decode(frame)
+    except ForeignRecordError as error:
+        _log.warning("Skipped offset %d of partition %d. %s", offset, core.partition, error)
+        core.count("foreign_record", 1)
+        return []
 
 
 def _is_told(part: Part, earlier: list[Part]) -> bool:

@@ -41,7 +41,7 @@ class Owner(Protocol):
         """Hear the id of the topic. If it was made anew, `next_offset` is then of the new one."""
 
 
-class Member:
+class GroupMember:
     """Yields each partition's offsets in order, each once, whatever the group or the topic does."""
 
     def __init__(self, deployment: Deployment, stage: str, topics: Sequence[str], owner: Owner) -> None:

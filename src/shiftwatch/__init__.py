@@ -55,7 +55,7 @@ if not _typing.TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         for module, names in _MODULES.items():
             if name in names:
-                return getattr(_importlib.import_module(module), name)
+                return globals().setdefault(name, getattr(_importlib.import_module(module), name))
         raise AttributeError(f"module 'shiftwatch' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -93,10 +93,7 @@ class Local(Worker):
 
     def read(self, at_most):
         log, actions = self.logs[TOPICS.readings, self.number], self.scenario.actions
-        for offset, frame in self.unread(log, at_most):
-            if self.core.lacking():
-                break
-            self.stages.watch(self.core, offset, frame, lambda _: actions)
+        self.stages.watch({self.core: self.unread(log, at_most)}, lambda _: actions)
         if self.core.lacking():
             self.stages.look_ahead(self.core, log[self.core.state.offset :], actions)
         self.stages.send_statistics()

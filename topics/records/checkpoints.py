@@ -15,7 +15,7 @@ from shiftwatch.topics.records.plan import NEVER, Blob, Epoch
 from shiftwatch.topics.records.statistics import EarlyReports, LocalStatistic
 
 CHECKPOINT_KEY = b"checkpoint"
-FEW_READINGS = 256  # to narrow fewer would take more time than their bytes are worth
+FEW_READINGS = 1_024  # to narrow fewer would take more time than their bytes are worth
 
 
 class Head(msgspec.Struct, frozen=True):

@@ -1,6 +1,7 @@
 """The plan: a deployment's settings, and which model holds from which tick."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import msgspec
 
@@ -41,9 +42,10 @@ class Epoch(msgspec.Struct, frozen=True):
         """As frames and statistics have it. Only their version 3 has the number of partitions."""
         return msgspec.structs.astuple(self)[: None if self.partitions else -1]
 
-    @classmethod
-    def loaded(cls, stored: tuple[int | str, ...]) -> "Epoch":
-        return cls(*msgspec.convert((*stored, 0)[:5], tuple[int, int, str, int, int]))
+    @staticmethod
+    @lru_cache(maxsize=16)  # every frame and statistic repeats it
+    def loaded(stored: tuple[int | str, ...]) -> "Epoch":
+        return Epoch(*msgspec.convert((*stored, 0)[:5], tuple[int, int, str, int, int]))
 
 
 class Timing(msgspec.Struct, frozen=True):

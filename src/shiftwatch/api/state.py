@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from itertools import repeat
 from typing import Any, Self
 
 import msgspec
@@ -10,7 +11,8 @@ import numpy as np
 
 from shiftwatch.api.models import Model, unwrapped
 from shiftwatch.api.tables import numbers
-from shiftwatch.api.times import microseconds
+from shiftwatch.api.times import microseconds_of
+from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Floats, StoredArray
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.incidents.alarms import Alarm
@@ -117,14 +119,14 @@ def update(state: State, readings: Any, time: Any = None) -> list[Alarm]:
     model = state._monitor.model
     row, tick = _row(model, readings), 0 if state._tick is None else state._tick + 1
     if time is not None:
-        tick = int(model.grid.tick_of(microseconds([time], "time"))[0])
+        tick = int(model.grid.tick_of(microseconds_of(time, "time")))
         if state._tick is not None and tick <= state._tick:
             raise InputError(
                 f"time is {time}, and the state is already at {state.time}. "
                 "Pass each tick once, in order, with all of its readings."
             )
     state._tick = tick
-    if np.isnan(row).all():
+    if not _clean(row):
         return []
     summaries, alarms = state._monitor.advance(TickBlock(np.array([tick], np.int64), row[None]))
     state._statistic = float(statistics(model, summaries)[-1])
@@ -132,26 +134,43 @@ def update(state: State, readings: Any, time: Any = None) -> list[Alarm]:
 
 
 def _row(model: InternalModel, readings: Any) -> Floats:
-    """As the readers of recordings leave it: NaN for all that is not finite, and no −0.0."""
-    if hasattr(readings, "_asdict") and not set(readings._fields).isdisjoint(model.index):
-        readings = {name: value for name, value in readings._asdict().items() if name != "Index"}
-    # A pandas Series with names is no Mapping, yet its order must not be relied on.
-    if isinstance(readings, Mapping) or (hasattr(readings, "items") and not _by_place(readings)):
-        named = {model.aliases.get(str(name), str(name)): value for name, value in readings.items()}
-        if unknown := sorted(named.keys() - model.index.keys() - set(model.ignored)):
-            raise InputError(
-                f"The model has no sensor {listed(unknown)}. It watches {listed(model.sensors)}. "
-                "Leave other readings out."
-            )
-        readings = [named.get(name) for name in model.sensors]
-    row = np.atleast_1d(numbers(readings, "readings"))
+    """A new array, with a number for each sensor."""
+    if not isinstance(readings, np.ndarray):
+        readings = _in_order(model, readings)
+    row = np.array(numbers(readings, "readings"), ndmin=1)
     if row.shape != (len(model.sensors),):
         raise InputError(
             f"readings has the shape {row.shape}, and the model has {len(model.sensors):,} sensors. "
             "Pass one number for each, with NaN for a missing one. For many ticks at once, use scan."
         )
-    row = model.missing_values.blanked(np.arange(len(row)), row)
-    return np.where(np.isfinite(row), row + 0.0, np.nan)
+    return model.missing_values.blanked(np.arange(len(row)), row) if model.missing else row
+
+
+def _in_order(model: InternalModel, readings: Any) -> Any:
+    if hasattr(readings, "_asdict") and not set(readings._fields).isdisjoint(model.index):
+        readings = {name: value for name, value in readings._asdict().items() if name != "Index"}
+    # A pandas Series with names is no Mapping, yet its order must not be relied on.
+    if not (isinstance(readings, Mapping) or (hasattr(readings, "items") and not _by_place(readings))):
+        return readings
+    if type(readings) is not dict or model.aliases or not readings.keys() <= model.index.keys():
+        readings = {model.aliases.get(str(name), str(name)): value for name, value in readings.items()}
+        if unknown := sorted(readings.keys() - model.index.keys() - set(model.ignored)):
+            raise InputError(
+                f"The model has no sensor {listed(unknown)}. It watches {listed(model.sensors)}. "
+                "Leave other readings out."
+            )
+    return list(map(readings.get, model.sensors, repeat(np.nan)))
+
+
+@kernel
+def _clean(row: Floats) -> int:
+    """As the readers of recordings do: NaN for all that is not finite, and no -0.0. Counts the readings."""
+    count = 0
+    for i in range(len(row)):
+        is_finite = abs(row[i]) < np.inf
+        row[i] = row[i] + 0.0 if is_finite else np.nan
+        count += is_finite
+    return count
 
 
 def _by_place(series: Any) -> bool:

@@ -116,15 +116,13 @@ def _frame_of(data: Any) -> nw.DataFrame[Any] | None:
 def numbers(data: Any, name: str) -> Floats:
     """None and masked values become NaN."""
     try:
-        if np.iscomplexobj(data) or np.asarray(data).dtype.kind in "Mm":
+        if (given := np.asarray(data)).dtype.kind in "cMm":
             raise TypeError("they are not real numbers")
         if isinstance(data, np.ma.MaskedArray):
-            data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
-        if np.asarray(data).dtype == object:  # pandas' NA cannot become a float
-            data = np.frompyfunc(lambda cell: None if type(cell).__name__ == "NAType" else cell, 1, 1)(
-                np.asarray(data)
-            )
-        return np.asarray(data, float)
+            given = np.where(np.ma.getmaskarray(data), np.nan, data.data)
+        if given.dtype == object:  # pandas' NA cannot become a float
+            given = np.frompyfunc(lambda cell: None if type(cell).__name__ == "NAType" else cell, 1, 1)(given)
+        return np.asarray(given, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} cannot be read as numbers ({error}). Use NaN for a missing one.") from None
 

@@ -1,6 +1,6 @@
 """Times and durations as Python programs hold them."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from numbers import Real
 from typing import Any
 
@@ -52,6 +52,15 @@ def microseconds(times: Any, name: str) -> Ints:
         return np.asarray(np.rint(given.astype(float) * SECOND_US), np.int64)
     texts = (time if isinstance(time, str) else time.isoformat() for time in given.tolist())
     return np.array([parse_time(text, name) for text in texts], np.int64)
+
+
+def microseconds_of(time: Any, name: str) -> int:
+    """As `microseconds`, and quick for one of Python's own times."""
+    if type(time) in (int, float) and _SPAN_S[0] <= time <= _SPAN_S[1]:
+        return round(float(time) * SECOND_US)
+    if type(time) in (str, datetime):
+        return parse_time(time if isinstance(time, str) else time.isoformat(), name)
+    return int(microseconds([time], name)[0])
 
 
 def _check_span(seconds: Any, name: str) -> None:

@@ -3,17 +3,18 @@
 Each gives a bit for each byte, the first one lowest. They take addresses, at which `WIDTH` bytes must lie.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
 WIDTH = 32
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., int]] = extending.intrinsic
 _BYTES, _BITS = ir.VectorType(ir.IntType(8), WIDTH), ir.IntType(64)
 
 
-@intrinsic
+@_intrinsic
 def bytes_equal(_: Any, address: Any, byte: Any) -> Any:
     """Which of the bytes are this one."""
 
@@ -25,7 +26,7 @@ def bytes_equal(_: Any, address: Any, byte: Any) -> Any:
     return types.int64(types.uintp, types.uint8), generate
 
 
-@intrinsic
+@_intrinsic
 def bytes_differ(_: Any, one: Any, other: Any) -> Any:
     """Which of the bytes at two addresses differ."""
 
@@ -35,7 +36,7 @@ def bytes_differ(_: Any, one: Any, other: Any) -> Any:
     return types.int64(types.uintp, types.uintp), generate
 
 
-@intrinsic
+@_intrinsic
 def first_bit(_: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set, or 64."""
 

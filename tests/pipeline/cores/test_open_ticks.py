@@ -13,7 +13,7 @@ TICKS, START = 6, 10**9
 def test_ticks_close_to_the_same_rows_however_readings_came_and_were_stored(seed, width, reduction):
     random, grid = np.random.default_rng(seed), TickGrid(1_000, 300, reduction)
     waiting, sent, blocks = OpenTicks(grid, []), [], []
-    for count in random.choice([1, 2, 20, 300], 8):
+    for count in random.choice([1, 2, 20, 300, 1_200], 8):
         times_us = grid.time_of(START) - grid.lead_us + 100 * random.integers(0, 10 * TICKS, count)
         sent.append(
             (random.integers(0, width, count, np.int32), times_us, random.choice([-0.0, 1.5, 7], count))

@@ -46,7 +46,7 @@ def test_an_added_partition_judges_nothing_without_its_state_until_that_is_annou
     stages.broadcast(Mark("replay", 1, START + 20, START + 19))
     stages.send_frames()
     core = PartitionCore(1, plan, {model.id: model}.get, PartitionCheckpoint())
-    stages.watch(core, 0, logs[TOPICS.readings, 1][0], lambda _: ())
+    stages.watch({core: [(0, logs[TOPICS.readings, 1][0])]}, lambda _: ())
     assert (core.lacking(), core.state.ticks_done) == ([0], 0)
     stages.do_without(core, 0)
     stages.look_ahead(core, logs[TOPICS.readings, 1][1:], ())

@@ -162,8 +162,7 @@ class World:
         first = max(start, self.frames_kept_from)
         if self.local_rate and first > start:
             self._stages.account_for(core, offsets.Run(start, first, [], Counter(deleted=first - start)))
-        for offset, frame in enumerate(log[first : first + self.local_rate], first):
-            self._stages.watch(core, offset, frame, actions)
+        self._stages.watch({core: list(enumerate(log[first : first + self.local_rate], first))}, actions)
         self._stages.send_statistics()
         self._report(core.progress("local", self.now_us // 1_000, 0))
 

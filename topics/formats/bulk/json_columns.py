@@ -75,7 +75,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ScannedBatch:
     """What the messages that fit a shape hold."""
 
     data: Array  # their bytes
@@ -98,7 +98,7 @@ class Shape:
         self._add(shape, (), 0)
         self._repeats = any(node[scanner.KIND] > scanner.OBJECT for node in self._nodes)
 
-    def read(self, messages: Sequence[Message]) -> Table:
+    def read(self, messages: Sequence[Message]) -> ScannedBatch:
         table, misfits = self._scan(messages)
         while table is None:
             messages = list(messages)
@@ -107,7 +107,7 @@ class Shape:
             table, misfits = self._scan(messages)
         return table
 
-    def _scan(self, messages: Sequence[Message]) -> tuple[Table | None, list[int]]:
+    def _scan(self, messages: Sequence[Message]) -> tuple[ScannedBatch | None, list[int]]:
         """The table, or else the places of messages that must first be taken out."""
         pieces = (
             b"\0".join([message.value() or b"" for message in messages[at : at + _JOINED_AT_ONCE]])
@@ -126,7 +126,7 @@ class Shape:
             return None, [
                 place for place, message in enumerate(messages) if b"\0" in (message.value() or b"")
             ]
-        table = Table(data, np.flatnonzero(fits), {})
+        table = ScannedBatch(data, np.flatnonzero(fits), {})
         for node, (kind, rows, tokens) in enumerate(
             nodes[:, (scanner.KIND, scanner.ROWS, scanner.TOKENS)].tolist()
         ):
@@ -151,7 +151,7 @@ class Shape:
                 wrong[code] = True
         return wrong
 
-    def _places(self, table: Table, node: int) -> Ints:
+    def _places(self, table: ScannedBatch, node: int) -> Ints:
         """The message of each of a node's rows."""
         if not node:
             return table.places

@@ -72,7 +72,7 @@ class _Probe(NamedTuple):
 
 
 @dataclass
-class Layout:
+class JsonLayout:
     """Where the value, the time and the name of each of a message's readings are."""
 
     sample: Sample
@@ -107,7 +107,7 @@ def is_fit_sample(readings: Sequence[Reading]) -> bool:
     return bool(readings) and all(math.isfinite(value) for _, _, value in readings)
 
 
-def layout_of(sample: Sample, read: ReadOne, clocks: Sequence[TimeReader]) -> Layout | None:
+def layout_of(sample: Sample, read: ReadOne, clocks: Sequence[TimeReader]) -> JsonLayout | None:
     """None if the fields do more than a layout can say. A time in text is read by one of the `clocks`."""
     return _Trial(sample, read, clocks).layout()
 
@@ -116,12 +116,12 @@ class _Trial:
     def __init__(self, sample: Sample, read: ReadOne, clocks: Sequence[TimeReader]) -> None:
         self._sample, self._read, self._clocks = sample, read, clocks
         self._usual = read_changed(read, sample, {})
-        self._found = Layout(sample, self._usual)
+        self._found = JsonLayout(sample, self._usual)
         self._values: dict[int, Keys] = {}  # by the reading's place
         self._times: dict[int, list[Keys]] = {}
         self._parts: list[Keys] = []
 
-    def layout(self) -> Layout | None:
+    def layout(self) -> JsonLayout | None:
         found, usual = self._found, self._usual
         for keys, content in self._sample.fields.items():
             leaf = (

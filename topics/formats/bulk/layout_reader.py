@@ -14,10 +14,10 @@ import numpy as np
 from shiftwatch.detectors.arrays import Floats, Ints
 from shiftwatch.detectors.model.limits import MAX_NAME_CHARS
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
-from shiftwatch.topics.formats.bulk.json_columns import TEXT, WHOLE_NUMBER, Column, Keys, Shape, Table
+from shiftwatch.topics.formats.bulk.json_columns import TEXT, WHOLE_NUMBER, Column, Keys, ScannedBatch, Shape
 from shiftwatch.topics.formats.bulk.layout import (
     KAFKAS,
-    Layout,
+    JsonLayout,
     ReadOne,
     Sample,
     fields_in,
@@ -83,7 +83,7 @@ class Layouts:
 
 
 class LayoutReader:
-    def __init__(self, layout: Layout, read: ReadOne, findings: Findings) -> None:
+    def __init__(self, layout: JsonLayout, read: ReadOne, findings: Findings) -> None:
         self._layout, self._read, self._findings = layout, read, findings
         shape: dict[str, Any] = {}
         for keys, leaf in layout.leaves.items():
@@ -129,7 +129,7 @@ class LayoutReader:
         )
         return columns.only(usable.repeat(width))
 
-    def _switches(self, table: Table, row: int) -> list[Any]:
+    def _switches(self, table: ScannedBatch, row: int) -> list[Any]:
         columns = map(table.columns.__getitem__, self._layout.switches)
         return [column.tokens[column.codes[row]] for column in columns]
 
@@ -144,7 +144,7 @@ class LayoutReader:
             np.where(values == usual, 1.0, np.nan) if (np.isnan(values) | (values == usual)).all() else None
         )
 
-    def _names(self, table: Table, messages: Sequence[Message]) -> tuple[list[str], Ints, Any]:
+    def _names(self, table: ScannedBatch, messages: Sequence[Message]) -> tuple[list[str], Ints, Any]:
         """Each sender's names, each message's sender, and which messages have sound names."""
         columns = [_keys_of(messages) if keys == KAFKAS else table.columns[keys] for keys in self._parts]
         usable = np.ones(len(messages), np.bool_)
@@ -172,7 +172,7 @@ class LayoutReader:
             usable &= columns[self._parts.index(KAFKAS)].each(bool, np.bool_)
         return names, senders, usable
 
-    def _times(self, table: Table, keys: Keys, messages: Sequence[Message]) -> Ints:
+    def _times(self, table: ScannedBatch, keys: Keys, messages: Sequence[Message]) -> Ints:
         if keys == KAFKAS:
             return kafkas_times(messages)
         column, leaf = table.columns[keys], self._layout.leaves[keys]

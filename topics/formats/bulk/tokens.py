@@ -70,7 +70,7 @@ def first_of(data: Array, at: int, one: int, other: int) -> int:
         here = data.ctypes.data + np.uint64(at)
         found = bytes_equal(here, 0) | bytes_equal(here, one) | bytes_equal(here, other)
         if found:
-            return at + int(first_bit(found))
+            return at + first_bit(found)
         at += WIDTH
 
 
@@ -80,7 +80,7 @@ def is_same(one: Array, start: int, other: Array, other_start: int, length: int)
     while True:
         found = bytes_differ(left, right)
         if found or length <= WIDTH:
-            return bool(first_bit(found) >= length)
+            return first_bit(found) >= length
         left, right, length = left + np.uint64(WIDTH), right + np.uint64(WIDTH), length - WIDTH
 
 

@@ -17,7 +17,7 @@ from shiftwatch.topics.formats.bulk.json_columns import (
     WHOLE_NUMBER,
     Column,
     Entries,
-    Table,
+    ScannedBatch,
     number_or,
 )
 from shiftwatch.topics.formats.bulk.times import NO_TIME
@@ -48,11 +48,11 @@ _IS_PLAIN = np.array([32 < byte < 127 and byte not in b",\\" for byte in range(2
 _decode_names = msgspec.json.Decoder(list[str]).decode
 
 
-def stamps_in(table: Table) -> Ints:
+def stamps_in(table: ScannedBatch) -> Ints:
     return table.columns[*_path(table), "timestamp"].numbers()
 
 
-def readings_in(table: Table, times_us: Ints, reader: Format, *, is_json: bool) -> Columns:
+def readings_in(table: ScannedBatch, times_us: Ints, reader: Format, *, is_json: bool) -> Columns:
     """Of a table of `POINT` or `BATCH`, with the time of each point."""
     path, data = _path(table), table.data
     places = table.places[table.holders(("metrics",))] if path else table.places
@@ -94,7 +94,7 @@ def readings_in(table: Table, times_us: Ints, reader: Format, *, is_json: bool) 
     return columns.only(is_number)
 
 
-def _path(table: Table) -> tuple[str, ...]:
+def _path(table: ScannedBatch) -> tuple[str, ...]:
     return ("metrics", ITEM) if ("metrics",) in table.columns else ()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Ints
 from shiftwatch.topics.formats.bulk.columns import BulkRead, Columns
-from shiftwatch.topics.formats.bulk.json_columns import Shape, Table
+from shiftwatch.topics.formats.bulk.json_columns import ScannedBatch, Shape
 from shiftwatch.topics.formats.bulk.times import NO_TIME, from_ints
 from shiftwatch.topics.formats.decoder import Message, Reading
 from shiftwatch.topics.formats.format import Format
@@ -65,7 +65,7 @@ class Telegraf(Format):
     def _read_batches(self, messages: Sequence[Message]) -> Columns:
         return self._readings_in(_BATCH.read(messages))
 
-    def _readings_in(self, table: Table) -> Columns:
+    def _readings_in(self, table: ScannedBatch) -> Columns:
         return readings_in(table, self._times(stamps_in(table)), self, is_json=True)
 
     def _times(self, stamps: Ints) -> Ints:
