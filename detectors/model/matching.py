@@ -11,8 +11,8 @@ from functools import cached_property
 from itertools import islice
 
 from shiftwatch.detectors.errors import InputError
-from shiftwatch.detectors.model.tags import without_collector
-from shiftwatch.wording import listed, quoted
+from shiftwatch.detectors.model.tags import short_name, without_collector
+from shiftwatch.wording import listed, plain, quoted
 
 _SUGGEST_AMONG = 5_000
 _WILDCARD = re.compile(r"[*?]")
@@ -44,6 +44,10 @@ class SensorMatcher:
     def moved(self, name: str) -> str | None:
         series = without_collector(name)
         return self._by_series.get(series) if series else None
+
+    def shown_as(self, name: str) -> str | None:
+        """The one sensor that headlines call so."""
+        return self._by_short_name.get(name.strip())
 
     def renamed(self, found: Collection[str]) -> dict[str, str]:
         """The names in a recording that stand for a sensor of another name, each with that sensor.
@@ -88,10 +92,10 @@ class SensorMatcher:
 
     def suggestion(self, wanted: str) -> str:
         """A sentence for someone whose name matched nothing."""
-        close = self._by_spelling.get(_spelling(wanted.strip()))
+        close = self._by_spelling.get(_spelling(wanted.strip())) or self.shown_as(wanted)
         if close is None and len(self._places) <= _SUGGEST_AMONG:
             close = closest(wanted, self._places)
-        return f"Did you mean {quoted(close)}?" if close else f"It has {listed(self._names, 4)}."
+        return f'Did you mean "{plain(close)}"?' if close else f"It has {listed(self._names, 4)}."
 
     @cached_property
     def _names(self) -> list[str]:
@@ -108,6 +112,10 @@ class SensorMatcher:
     @cached_property
     def _by_series(self) -> dict[str | None, str | None]:
         return self._by_key(without_collector)
+
+    @cached_property
+    def _by_short_name(self) -> dict[str | None, str | None]:
+        return self._by_key(short_name)
 
     def _by_key(self, key_of: Callable[[str], str | None]) -> dict[str | None, str | None]:
         """None where a key could be of two."""

@@ -12,14 +12,16 @@ MAX_PATTERNS = 20
 
 
 def choose_sensors(model: Model, wanted: Sequence[str], asset: str | None = None) -> tuple[str, ...]:
-    """Each of `wanted` is a name, or else a pattern with * and ?."""
+    """Each of `wanted` is a name, a short name, or else a pattern with * and ?."""
     if not wanted and asset is None:
         raise InputError("No sensor is named. Name at least one, or an asset.")
     patterns = [each for each in wanted if ("*" in each or "?" in each) and not model.matcher.named(each)]
     if len(patterns) > MAX_PATTERNS:
         raise InputError(f"One action takes up to {MAX_PATTERNS} patterns. Split it.")
     inside = () if asset is None else _sensors_of(model, asset)
-    return tuple(dict.fromkeys((*model.matcher.select(wanted), *inside)))
+    matcher = model.matcher
+    names = (each if matcher.matching(each) else matcher.shown_as(each) or each for each in wanted)
+    return tuple(dict.fromkeys((*matcher.select(names), *inside)))
 
 
 def choose_incident(history: History, prefix: str | None) -> IncidentRecord:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from shiftwatch.pipeline.actions.audit import ActionRecord
     from shiftwatch.pipeline.actions.requests import ActionRequest
 
-_SENSORS_HELP = "Names, or patterns with * and ?."
+_SENSORS_HELP = "Names, in full or as a headline has them, or patterns with * and ?."
 _SENSORS_SHOWN = 4
 AssetFlag = Annotated[
     str | None,
@@ -28,7 +28,7 @@ class AuditFlags:
         str | None,
         typer.Option(metavar="NAME", envvar="SHIFTWATCH_BY", help="Who acts. Default: your login name."),
     ] = None
-    as_json: Annotated[bool, typer.Option("--json", help="Print the action as JSON.")] = False
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False
 
     def who(self) -> str:
         try:
@@ -128,7 +128,10 @@ def rebaseline(
         str | None, typer.Option(metavar="ID", help="The start of its id. Default: the only open one.")
     ] = None,
 ) -> None:
-    """Accept the new level of shifted sensors as normal, until an undo or the next model."""
+    """Accept the new level of shifted sensors as normal.
+
+    It holds until a round learns that level, you undo it, or you deploy a model by hand.
+    """
     from shiftwatch.pipeline.actions.requests import Rebaseline
 
     chosen, offsets = tuple(sensors) if sensors else None, tuple(offset) if offset else None
@@ -196,6 +199,8 @@ def _print(record: "ActionRecord", as_json: bool) -> None:
         what = f"incident {(record.incident or '')[:8]} as {record.label}"
     elif record.kind == "switch":
         what = f"to model {record.model}, {when}"
+    elif record.kind == "rewind":
+        what = f"to {record.start}"
     elif record.kind == "undo":
         what = f"action {(record.undoes or '')[:8]}, {when}"
     elif record.asset:

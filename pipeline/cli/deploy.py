@@ -18,7 +18,7 @@ Partitions = Annotated[
         min=1,
         max=MAX_PARTITIONS,
         metavar="P",
-        help="The most local agents that can share the work. It can grow later. Default: 4 to 64, by size.",
+        help="The most local agents that can share the work. It can only grow. Default: 4 to 64, by size.",
     ),
 ]
 TopicConfig = Annotated[
@@ -66,7 +66,7 @@ def deploy(
     timing: TimingFlags,
     model: Annotated[
         Path | None,
-        typer.Argument(metavar="MODEL", help="A model made by `fit`. Without one, only settings change."),
+        typer.Argument(metavar="MODEL", help="A model from `fit` or `export`. Without one, the model stays."),
     ] = None,
     partitions: Partitions = None,
     replication: Annotated[
@@ -80,9 +80,9 @@ def deploy(
         str | None,
         typer.Option(metavar="TIME", help="The event time from which a new model holds. Default: at once."),
     ] = None,
-    rollback: Annotated[bool, typer.Option("--rollback", help="Go back to the previous model.")] = False,
+    rollback: Annotated[bool, typer.Option("--rollback", help="Go one model further back.")] = False,
 ) -> None:
-    """Create the topics and publish a model. Run it again to switch models, with no downtime."""
+    """Create the topics and publish a model. Later, change its model, partitions or timing as it runs."""
     from shiftwatch.detectors.times import parse_time
     from shiftwatch.pipeline.kafka import rollout
     from shiftwatch.pipeline.kafka.deployment import Deployment
@@ -97,7 +97,9 @@ def deploy(
     if rollback and (model or partitions or replication or settings.timing):
         raise InputError("--rollback changes nothing but the model. Give it no MODEL and no settings.")
     if not (model or rollback or partitions or settings.timing):
-        raise InputError("There is nothing to deploy. Give a MODEL made by `shiftwatch fit`, or --rollback.")
+        raise InputError(
+            "There is nothing to deploy. Give a MODEL made by `shiftwatch fit`, --partitions or --rollback."
+        )
     loaded = None if model is None else load_model(model)
     with Deployment(kafka.connection(), kafka.name) as deployment:
         if deployment.read_plan() is not None:
@@ -120,7 +122,7 @@ def deploy(
 def undeploy(
     kafka: KafkaFlags, yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False
 ) -> None:
-    """Delete a deployment's own topics, with its alarms and their audit trail. It asks first."""
+    """Delete a deployment's own topics, with its models, history, alarms and audit trail. It asks first."""
     from shiftwatch.pipeline.kafka import rollout
     from shiftwatch.pipeline.kafka.deployment import Deployment
 

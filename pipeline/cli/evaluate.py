@@ -21,7 +21,9 @@ def evaluate(
         Path,
         typer.Argument(metavar="RECORDING", help="A table or a dump of messages; `-` for standard input."),
     ],
-    model: Annotated[Path, typer.Option("--model", "-m", metavar="MODEL", help="A model made by `fit`.")],
+    model: Annotated[
+        Path, typer.Option("--model", "-m", metavar="MODEL", help="A model from `fit` or `export`.")
+    ],
     reading: ReadingFlags,
     formats: FormatFlags,
     labels: Annotated[

@@ -43,7 +43,8 @@ def fit(
     standing_after: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="How long a new level holds before it stands. Default: 48 ticks or 1h."
+            metavar="TIME",
+            help="How long a new level holds before it stands. Default: 1h, and at least 48 ticks.",
         ),
     ] = None,
     ignore: Annotated[

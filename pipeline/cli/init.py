@@ -53,3 +53,5 @@ def init(
     following = [*([str(recording)] if recording else ["--since", "7d"]), "--plant", str(output)]
     print(f"Drafted {plain(str(output))} for {counted(len(opened.sensors), 'sensor')}. Read and edit it.")
     print(f"Next: shiftwatch fit {plain(shlex.join(following))} -o plant.model")
+    if not recording:
+        print("Or pass it to `run --plant`, or give it to a running deployment with `shiftwatch apply`.")

@@ -28,7 +28,7 @@ def scan(
     reading: ReadingFlags,
     formats: FormatFlags,
     model_file: Annotated[
-        Path | None, typer.Option("--model", "-m", metavar="MODEL", help="A model made by `fit`.")
+        Path | None, typer.Option("--model", "-m", metavar="MODEL", help="A model from `fit` or `export`.")
     ] = None,
     learn_for: Annotated[
         str | None,

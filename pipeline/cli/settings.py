@@ -111,6 +111,8 @@ def _in_words(proposal: "Proposal", learns: bool) -> "Iterator[str]":
         if learns
         else "Nothing learns here: run `fit --update --only`, and deploy that"
     )
+    if not proposal.changes:
+        yield "The file differs from the last, but changes no limit, asset or route."
     for holds, heading in {
         "at once": "At once, with no refit:",
         "once learned": f"Once these sensors are learned anew. {learning}:",

@@ -71,7 +71,10 @@ def pages_of(model: Model, week: TickBlock, columns: Model, actions: list[Action
 
 
 def _parts(deployment: Deployment, partition: int, offsets: range) -> Iterator[Part]:
-    for entry in deployment.log.read(deployment.topics.readings, partition, offsets.start, offsets.stop):
+    """All are fetched first, since the caller may read a model in between, through the same log."""
+    for entry in list(
+        deployment.log.read(deployment.topics.readings, partition, offsets.start, offsets.stop)
+    ):
         with suppress(ForeignRecordError):
             yield from FRAME.decode(entry.value)
 

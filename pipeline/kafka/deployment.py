@@ -71,7 +71,7 @@ class Deployment:
             others = f", or pass --name with one of: {', '.join(known[:10])}" if known else ""
             raise InputError(
                 f"There is no deployment named {self.topics.name!r} on {self.connection.bootstrap}. "
-                f"Create it with `shiftwatch deploy MODEL`{others}."
+                f"Create it with `shiftwatch run --topic TOPIC` or `shiftwatch deploy MODEL`{others}."
             )
         return plan
 

@@ -119,8 +119,10 @@ def roll_back(
 
     plan = deployment.plan
     if not (earlier := earlier_models(plan)):
-        cause = "is back at the earliest model that it keeps" if plan.replaced else "has had only one model"
-        raise InputError(f"Deployment {deployment.topics.name!r} {cause}, so there is no way back.")
+        replaced = {*map(fit_of, plan.replaced)} - {fit_of(plan.epochs[-1].model)}
+        cause = "is back at the earliest model that it keeps" if replaced else "has had only one model"
+        cure = " To take back an `apply`, apply the earlier file." * plan.applied
+        raise InputError(f"Deployment {deployment.topics.name!r} {cause}, so there is no way back.{cure}")
     model = deployment.model(earlier[-1])
     warnings: tuple[str, ...] = ()
     if plan.applied:

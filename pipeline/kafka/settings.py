@@ -40,7 +40,8 @@ def propose(deployment: Deployment, plant: Plant) -> Proposal:
 
 def apply(deployment: Deployment, proposal: Proposal, settings: rollout.DeploySettings) -> rollout.Outcome:
     """One record of the plan makes all of it hold."""
-    note = " ".join(filter(None, (settings.note, *(f"{change}." for change in proposal.changes))))
+    why = [f"Note: {settings.note}"] if settings.note else []
+    note = " ".join((*(f"{change}." for change in proposal.changes), *why))
     plan = msgspec.structs.replace(
         deployment.plan, applied=True, started_with=settings.started_with or deployment.plan.started_with
     )

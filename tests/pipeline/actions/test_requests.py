@@ -214,3 +214,12 @@ def test_a_name_is_tried_as_it_is_before_it_is_taken_for_a_pattern():
     model = replace(model_of(12), sensors=("a*", "ab", "T [°C] 1", "T [°C] 2", " pad"))
     assert choose_sensors(model, ["a*", " pad", " ab\r"]) == ("a*", " pad", "ab")
     assert choose_sensors(model, ["T [°C] ?", "T [°C] 1"]) == ("T [°C] 1", "T [°C] 2")
+
+
+def test_a_sensor_may_be_named_as_a_headline_has_it_unless_two_are():
+    names = [f"pump.flow{{host=edge{n},line=L1,machine=P{max(n, 1)}}}" for n in range(12)]
+    model = replace(model_of(12, "soft"), sensors=tuple(names))
+    assert choose_sensors(model, ["L1.P7.pump.flow"]) == (names[7],)
+    assert names[7] in model.matcher.suggestion("L1.P7.pump.flow")
+    with pytest.raises(InputError, match="has no sensor"):
+        choose_sensors(model, ["L1.P1.pump.flow"])

@@ -7,6 +7,7 @@ import pytest
 from confluent_kafka import TopicPartition
 
 from shiftwatch.pipeline.cores.partitioner import SensorPartitioner
+from shiftwatch.pipeline.history.lately import last_week
 from shiftwatch.pipeline.history.readings import DELETED, SAMPLED, ReadingsReader
 from shiftwatch.pipeline.history.traces import Span
 from shiftwatch.pipeline.kafka import rollout
@@ -69,6 +70,15 @@ def rows_of(found, plant):
     for series, own, sensor in zip(found.series, rows, WANTED.values(), strict=True):
         assert series.values == plant.values[own, sensor].tolist()
     return rows
+
+
+def test_the_last_week_has_the_readings_that_were_sent_under_an_earlier_model(bootstrap, plant):
+    old = model_of(12)
+    with deployed(bootstrap, old) as deployment:
+        ingest(deployment, old, plant, [("p/0", row) for row in range(200)])
+        rollout.deploy(deployment, new := replace(old, notes=("later",)), rollout.DeploySettings())
+        deployment.model.cache_clear()  # as for a command, which has to fetch the earlier one
+        np.testing.assert_array_equal(last_week(deployment, new).values, plant.values[:189])
 
 
 @pytest.mark.parametrize("start", [-100, 1_637, 3_276, TICKS - 100])
