@@ -28,6 +28,7 @@ class Differences(msgspec.Struct, frozen=True):
     bands: list[SensorChange]  # normal bands that have moved, the furthest first
     treatments: list[SensorChange]
     assets: list[SensorChange]
+    routes: list[str]  # the assets whose own labels or severity differ
 
     @property
     def lacking(self) -> str | None:
@@ -43,7 +44,9 @@ class Differences(msgspec.Struct, frozen=True):
         """All but what is `lacking`."""
         for key, (old, new) in self.settings.items():
             shown = not (isinstance(old, list) or isinstance(new, list))
-            yield plain(f"{key}: was {old}, is {new}." if shown else f"{key}: changed.")
+            yield plain(f"{key}: was {old}, is {new}." if shown else f"The plant file's `{key}` has changed.")
+        if names := [name or "the whole plant" for name in self.routes]:
+            yield f"Other labels or severity, {counted(len(names), 'asset')}: {listed(names, _SHOWN)}."
         for words, names in (
             ("Added", self.added),
             ("Renamed", [f"{old} to {new}" for old, new in self.renamed.items()]),
@@ -82,6 +85,7 @@ def differences(old: Model, new: Model) -> Differences:
         ],
         treatments=changed(old.treatments, new.treatments),
         assets=changed(homes_of(old), homes_of(new)),
+        routes=[name for name in new.assets.names if _route(old, name) != _route(new, name)],
     )
 
 
@@ -103,6 +107,10 @@ def homes_of(model: Model) -> tuple[str, ...]:
     return (
         tuple(assets.names[at] for at in assets.of_sensor.tolist()) if assets else ("",) * len(model.sensors)
     )
+
+
+def _route(model: Model, asset: str) -> object:
+    return model.assets.labels.get(asset), model.assets.severities.get(asset)
 
 
 def _band(band: str | tuple[float, float]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import CHANGES
 from shiftwatch.detectors.rules.rule import SCALE
+from shiftwatch.detectors.model.tags import short_name
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
 from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, AnsweredIncident, paused_sensors
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent
@@ -39,6 +40,7 @@ class Leader(msgspec.Struct, frozen=True):
     size: float
     onset: str
     evidence: float  # its part of the statistic
+    short_name: str
 
 
 class Stage(msgspec.Struct, frozen=True):
@@ -221,6 +223,7 @@ def _leaders(state: GlobalCheckpoint, model: Model) -> tuple[Leader, ...]:
             float(f"{size:.4g}"),
             format_time(model.grid.time_of(onset)),
             round(score / SCALE, 3),
+            short_name(model.sensors[sensor]),
         )
         for _, sensor, change, score, onset, size in rows
     )

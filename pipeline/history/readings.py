@@ -38,6 +38,7 @@ _Layout = tuple[str, int]  # the model and the partitions, as an epoch has them
 SAMPLED = "This time holds too many readings to fetch them all, so evenly spaced stretches are shown."
 CUT_SHORT = "Fetching took too long, so some readings are missing."
 DELETED = "Kafka no longer has the earlier readings of this time."
+REPLACED = "Readings that were sent under a model which is no longer stored are not shown."
 
 
 class Found(NamedTuple):
@@ -128,7 +129,7 @@ class ReadingsReader:
                     if (sensor := model.index.get(name, -1)) in owned:
                         slots = gatherers[partition].downsamplers.setdefault((model.id, grown), {})
                         slots[sensor - owned.start] = downsampler
-        notes = set()
+        notes = {REPLACED} if span.start < plan.epochs[0].start else set()
         for partition, gatherer in gatherers.items():
             notes |= set(
                 self._gather(partition, gatherer, span, self._budget_bytes // shares // len(gatherers))

@@ -27,10 +27,11 @@ from shiftwatch.pipeline.kafka.provisioning import Provisioner, failure_of
 from shiftwatch.pipeline.kafka.waiting import check_error
 from shiftwatch.topics.records.actions import LEARNER, Action
 from shiftwatch.topics.records.heartbeats import SourceProgress
-from shiftwatch.topics.records.plan import NEVER, PLAN, PLAN_KEY, Epoch, Plan, Timing
+from shiftwatch.topics.records.plan import NEVER, PLAN, PLAN_KEY, Blob, Epoch, Plan, Timing
 from shiftwatch.wording import counted
 
-_EPOCHS_KEPT = _ROLLBACKS_KEPT = 8
+_LEAST_EPOCHS = _ROLLBACKS_KEPT = 8
+_MOST_EPOCHS, _MOST_CHUNKS = 32, 256  # past the least, only while their models fill no more chunks than this
 _REPLACED_KEPT = 1_000
 
 
@@ -244,12 +245,13 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
     topics, models, start_us = deployment.topics, dict(plan.models), settings.start_us
     old = deployment.model(plan.epochs[-1].model)
     same_fit, partitions = fit_of(old.id) == fit_of(model.id), settings.partitions or plan.partitions
-    changes = None if same_fit else differences(old, model)
+    # `apply` says for itself what it changes.
+    changes = None if old.id == model.id or (same_fit and plan.applied) else differences(old, model)
     warnings = [_other_reading(old, model), changes.lacking] if changes else []
     earlier = earlier_models(plan)[: -1 if settings.goes_back else None]
     earlier += (old.id,) * (not (same_fit or settings.goes_back))
     news = [
-        f"Model {model.id} takes over from {old.id}." if changes else "New settings." * (old.id != model.id)
+        "New settings." * (old.id != model.id) if same_fit else f"Model {model.id} takes over from {old.id}."
     ]
     before = deployment.plan
     if grown := partitions > plan.partitions:
@@ -270,7 +272,7 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
             max(start, plan.epochs[-1].start) if same_fit else start
         )  # a model that is to come keeps its time
         epoch = plan.next_epoch(start, model.id, plan.rewinds)
-        epochs = (*plan.epochs, epoch)[-_EPOCHS_KEPT:]
+        epochs = _kept((*plan.epochs, epoch), models)
         replaced = (
             *plan.replaced[:1],
             *plan.replaced[1:][-_REPLACED_KEPT:],
@@ -307,6 +309,14 @@ def switch(deployment: Deployment, plan: Plan, model: Model, settings: DeploySet
         summary = f"{summary} Deployment {topics.name!r} has {partitions} partitions from {when}.".strip()
     warnings.append(warning * (not same_fit and model.grid.lead_us != plan.grid.lead_us))
     return Outcome(plan, summary, tuple(filter(None, warnings)), tuple(changes.lines() if changes else ()))
+
+
+def _kept(epochs: tuple[Epoch, ...], models: Mapping[str, Blob]) -> tuple[Epoch, ...]:
+    """Readings can be judged and drawn only with their epoch's model, and a day's edits make many epochs."""
+    for count in range(_MOST_EPOCHS, _LEAST_EPOCHS, -1):
+        if sum(models[key].chunks for key in {epoch.model for epoch in epochs[-count:]}) <= _MOST_CHUNKS:
+            return epochs[-count:]
+    return epochs[-_LEAST_EPOCHS:]
 
 
 def _other_reading(old: Model, new: Model) -> str | None:

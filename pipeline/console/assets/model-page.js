@@ -40,7 +40,7 @@ function learningParts({ state, detail, next_at: next, groups, groups_done: done
         bar(done / groups),
         `${done.toLocaleString("en")} of ${counted(groups, "group")} of sensors`,
       ),
-    next && h("p", "The next round begins at ", time(next), "."),
+    next && state !== "waiting" && h("p", "The next round begins at ", time(next), "."),
     trial && [
       h(
         "h2",
@@ -77,6 +77,8 @@ function unwatched(
   return [h("p", coverOf(overview)), rows.length > 0 && table(["Why", "Sensors"], rows)];
 }
 
+const TERMS_SHOWN = 10;
+
 function termTable({ terms, facts }) {
   const inUse = terms.findIndex(({ model }) => model === facts.id);
   const row = ({ model, from }, at) => [
@@ -86,7 +88,7 @@ function termTable({ terms, facts }) {
       ? badge("good", "check", "In use")
       : at < inUse && badge("plain", "wait", "Waiting to start"),
   ];
-  return table(["Model", "From", "State"], terms.map(row));
+  return table(["Model", "From", "State"], terms.slice(0, TERMS_SHOWN).map(row));
 }
 
 export function modelPage() {

@@ -5,7 +5,7 @@ import { badge, bar, callout, card, h, icon, refresh } from "./dom.js";
 import { STAGES, coverOf, healthBadge, problemList } from "./health-page.js";
 import { changeLabel, leadersOf, silences } from "./incident.js";
 import { settledIncidents, urgentIncidents } from "./open-incidents.js";
-import { actionTable, commands, incidentTable, sensorLink } from "./parts.js";
+import { actionTable, commands, incidentTable, namedLink } from "./parts.js";
 import { href } from "./place.js";
 import { counted, moment, ms, number, sensorNames, zoneName } from "./words.js";
 
@@ -83,7 +83,7 @@ function leaderList({ leaders, threshold, last_tick: last }) {
   const row = (leader) =>
     h(
       "li",
-      sensorLink(leader.name),
+      namedLink(leader.name, leader.short_name),
       silences.has(leader.name) ? badge("warn", "blind", "Silent") : changeLabel({ change: leader.change }),
       h("span.share", bar(leader.evidence / most), leader.evidence.toFixed(1)),
     );

@@ -7,7 +7,9 @@ import { counted, localTimes, moment, number, sensorName, sensorNames, visible }
 
 const NAMES_SHOWN = 3;
 
-export const sensorLink = (name) => h("a", { href: href("sensors", name) }, sensorName(name));
+export const sensorLink = (name) => namedLink(name, name);
+
+export const namedLink = (name, shown) => h("a", { href: href("sensors", name) }, sensorName(shown));
 
 export const incidentLink = (incident) =>
   h("a.wraps", { href: href("incidents", incident.id) }, headline(incident));

@@ -2,13 +2,14 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 from confluent_kafka import TopicPartition
 
 from shiftwatch.pipeline.cores.partitioner import SensorPartitioner
 from shiftwatch.pipeline.history.lately import last_week
-from shiftwatch.pipeline.history.readings import DELETED, SAMPLED, ReadingsReader
+from shiftwatch.pipeline.history.readings import DELETED, REPLACED, SAMPLED, ReadingsReader
 from shiftwatch.pipeline.history.traces import Span
 from shiftwatch.pipeline.kafka import rollout
 from shiftwatch.pipeline.kafka.deployment import Deployment
@@ -79,6 +80,8 @@ def test_the_last_week_has_the_readings_that_were_sent_under_an_earlier_model(bo
         rollout.deploy(deployment, new := replace(old, notes=("later",)), rollout.DeploySettings())
         deployment.model.cache_clear()  # as for a command, which has to fetch the earlier one
         np.testing.assert_array_equal(last_week(deployment, new).values, plant.values[:189])
+        deployment.plan = msgspec.structs.replace(deployment.plan, epochs=deployment.plan.epochs[1:])
+        assert find(deployment, 0, 100, [new]).note == REPLACED
 
 
 @pytest.mark.parametrize("start", [-100, 1_637, 3_276, TICKS - 100])

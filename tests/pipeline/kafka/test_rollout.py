@@ -74,6 +74,21 @@ def test_each_rollback_goes_further_back(bootstrap, tmp_path):
         assert "back at the earliest" in deployed.run("deploy", "--rollback", expect=2).stderr
 
 
+def test_models_outlast_a_day_of_edits_while_they_are_small(bootstrap, tmp_path, monkeypatch):
+    def team(name):
+        return replace(model, fit=model.id, assets=replace(model.assets, labels={"": {"team": name}}))
+
+    with Deployed(bootstrap, tmp_path, None) as deployed:
+        deployment, model, settings = deployed.deployment, model_of(12), rollout.DeploySettings(1)
+        rollout.deploy(deployment, model, settings)
+        for number in range(12):
+            outcome = rollout.deploy(deployment, team(str(number)), settings)
+        assert outcome.differences == ("Other labels or severity, 1 asset: the whole plant.",)
+        assert model.id in outcome.plan.models
+        monkeypatch.setattr(rollout, "_MOST_CHUNKS", 1)
+        assert len(rollout.deploy(deployment, team("last"), settings).plan.models) == 8
+
+
 @pytest.mark.parametrize(("chosen", "partitions"), [(None, 5), (2, 2)])
 def test_a_round_adds_partitions_for_a_larger_plant_unless_somebody_chose_them(
     bootstrap, tmp_path, monkeypatch, chosen, partitions
