@@ -9,8 +9,8 @@ import numpy as np
 
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.scheme import CHANGES
-from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.model.tags import short_name
+from shiftwatch.detectors.rules.rule import SCALE
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
 from shiftwatch.pipeline.actions.audit import Acknowledgements, ActionRecord, AnsweredIncident, paused_sensors
 from shiftwatch.pipeline.agents.global_agent import GlobalAgent

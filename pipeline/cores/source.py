@@ -10,6 +10,7 @@ import numpy as np
 
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Array, Bools, Ints
+from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.times import SECOND_US, format_duration, format_time
 from shiftwatch.pipeline.cores import watermark
 from shiftwatch.pipeline.cores.offsets import MARKERS, Run, cure_for, loss_in_words
@@ -291,9 +292,9 @@ def _where(chosen: Bools) -> Ints | slice:
 
 
 def _by_epoch(ticks: Ints, plan: Plan) -> Iterator[tuple[Epoch, Ints | slice]]:
+    earliest = ticks.min(initial=FOREVER)
     for epoch, start, stop in plan.spans():
-        within = (ticks >= start) & (ticks < stop)
-        if within.any():
+        if earliest < stop and (within := (ticks >= start) & (ticks < stop)).any():
             yield epoch, _where(within)
 
 
