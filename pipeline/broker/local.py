@@ -22,8 +22,13 @@ class LocalBroker:
 
 
 @contextmanager
-def local_broker(port: int = 0, data: Path | None = None) -> Iterator[LocalBroker]:
-    """Port 0 is any free one. With no `data`, the topics are deleted at the end."""
+def local_broker(
+    port: int = 0, data: Path | None = None, creates_topics: bool = False
+) -> Iterator[LocalBroker]:
+    """Port 0 is any free one. With no `data`, the topics are deleted at the end.
+
+    With `creates_topics`, a producer makes a topic by writing to it, as Kafka has it by default.
+    """
     with ExitStack() as stack:
         if data is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="shiftwatch-kafka-")))
@@ -31,7 +36,8 @@ def local_broker(port: int = 0, data: Path | None = None) -> Iterator[LocalBroke
             folder = stack.enter_context(_claimed(data))
         port = port or free_ports(1)[0]
         with _listen(port):  # held, so that the controller is not given the same port
-            node = Node(folder, lone_node(port, *free_ports(1)))
+            own = {"auto.create.topics.enable": str(creates_topics).lower()}
+            node = Node(folder, lone_node(port, *free_ports(1)) | own)
             stack.callback(node.stop if data else lambda: node.stop(grace_s=0))  # nothing to save
             node.format(new_cluster_id())
         node.start()

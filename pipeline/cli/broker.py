@@ -20,7 +20,7 @@ def broker(
     from shiftwatch.pipeline.broker.local import local_broker
     from shiftwatch.pipeline.runtime.processes import interruptible
 
-    with interruptible(), local_broker(port, data) as running:
+    with interruptible(), local_broker(port, data, creates_topics=True) as running:
         if data is None:
             print("The topics go when this broker stops. Pass --data DIR to keep them.", file=sys.stderr)
         print(f"ready {running.bootstrap}", flush=True)

@@ -15,7 +15,8 @@ _INPUT_WORDS = {"sp", "setpoint", "setpt", "soll", "sollwert", "target", "cmd", 
 _INPUT_WORDS |= {"ambient", "outdoor", "outside", "weather"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _OF_A_COMPUTER = re.compile(
-    r"cpu|load[\W_]*(?:avg|average|(?:short|mid|long)term|(?:1|5|15)m?(?:in)?\b)", re.IGNORECASE
+    r"cpu|load[\W_]*(?:avg|average|(?:short|mid|long)term|(?:1|5|15|one|five|fifteen)m?(?:in)?\b)",
+    re.IGNORECASE,
 )
 _LEAST_READINGS = 20
 _MOST_STATES = 8

@@ -32,7 +32,8 @@ _REFUSED = {
     b"\x89HDF": "is an HDF5 file. Save the table as CSV or Parquet",
     b"version https://git-lfs": "is only a Git LFS pointer. Run git lfs pull",
 }
-_CSV_START = re.compile(rb"[^\t\n{\[=,;]*[,;][^\t\n{=]*\n")
+# Titles that no message has, and then a row.
+_CSV_START = re.compile(rb"(?:(?:sep=)?[^\t\n{\[=]*+\n){0,200}?[^\t\n{\[=,;]*+[,;][^\t\n{=]*+\n")
 _FOR_TEXT = MESSAGE_FLAGS | {"separator", "encoding"}
 _MARKUP = (b"<?xml", b"<!doctype", b"<html", b"<table")
 

@@ -28,7 +28,7 @@ from shiftwatch.topics.formats.sparkplug.births import BirthFinder, BirthsUnread
 from shiftwatch.topics.formats.sparkplug.reader import Sparkplug
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
-from shiftwatch.topics.values.times import END_OF_1970_US, IN_1970, TimeReader
+from shiftwatch.topics.values.times import AFTER_2099, END_OF_1970_US, IN_1970, PLAUSIBLE_US, TimeReader
 
 _STATE_VERSION = 1
 _LEAST_BULK, _LEAST_BULK_BYTES = 8, 2_000  # fewer messages with fewer bytes are quicker one by one
@@ -169,12 +169,20 @@ class SourceDecoder:
             parts.append(self._read_singly(messages, pending.tolist(), failures, skips))
         merged = merge(parts)
         merged.values[np.isinf(merged.values)] = np.nan
-        if len(early := np.flatnonzero((merged.times_us >= 0) & (merged.times_us < END_OF_1970_US))):
-            sensor, time_us = merged.names[merged.codes[early[0]]], int(merged.times_us[early[0]])
-            self.findings.warn(
-                "1970", f"{quoted(sensor)} comes with the time {format_time(time_us)}. {IN_1970}"
-            )
+        self._check_years(merged)
         return Decoded(*merged, failures, skips)
+
+    def _check_years(self, found: Columns) -> None:
+        times_us = found.times_us
+        if not len(times_us) or END_OF_1970_US <= times_us.min() <= times_us.max() < PLAUSIBLE_US[1]:
+            return
+        for cause, is_odd in (
+            (IN_1970, (times_us >= 0) & (times_us < END_OF_1970_US)),
+            (AFTER_2099, times_us >= PLAUSIBLE_US[1]),
+        ):
+            for row in np.flatnonzero(is_odd)[:1].tolist():
+                sensor, time = quoted(found.names[found.codes[row]]), format_time(int(times_us[row]))
+                self.findings.warn("1970", f"{sensor} comes with the time {time}. {cause}")
 
     def state(self) -> bytes:
         states = {name: state for name, format_ in self._formats.items() if (state := format_.state())}

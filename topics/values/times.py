@@ -20,6 +20,9 @@ UNITS_BY_SIZE = ((10**11, SECOND_NS), (10**14, MILLISECOND_NS), (10**17, MICROSE
 COMPACT_TIMES = (19 * 10**12, 21 * 10**12)
 PLAUSIBLE_US = (10**15, 41 * 10**14)  # the years 2001 to 2099. Any other number may be a counter.
 END_OF_1970_US = 365 * 86_400 * 10**6
+AFTER_2099 = (
+    "So late a time comes from a wrong unit, or from a clock that was never set and counts from 1970."
+)
 IN_1970 = "A time in 1970 comes from a clock that was never set, from a counter, or from a wrong unit."
 
 _PLAUSIBLE = [(10**9 * unit, 41 * 10**8 * unit) for unit in (10**3, 1, 10**6, 10**9)] + [COMPACT_TIMES]

@@ -46,8 +46,7 @@ def read(connection, topic, count):
 def test_data_outlives_a_clean_stop_and_java_does_not_outlive_a_kill(tmp_path):
     data = tmp_path / "Werk Süd 🏭"
     with broker_command("--data", data, env={**os.environ, "LC_ALL": "C"}) as (process, connection):
-        create_topic(connection, "kept")
-        producer = connection.producer()
+        producer = connection.producer({"allow.auto.create.topics": True})  # as Telegraf is, unlike ours
         producer.produce("kept", b"reading")
         assert producer.flush(60) == 0
         assert "Another broker is using" in shiftwatch("broker", "--port", 0, "--data", data, expect=1).stderr

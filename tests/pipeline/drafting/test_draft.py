@@ -97,6 +97,6 @@ def test_a_draft_from_a_topic_is_all_that_fit_needs_and_is_never_overwritten(boo
 
 def test_load_of_a_computer_is_not_taken_for_an_input(tmp_path):
     path = tmp_path / "normal.csv"
-    path.write_text("system.load1{host=a},gw.load.midterm,cpu_load,boiler.load\n1,2,3,4\n")
+    path.write_text("system.load1{host=a},gw.load.midterm,load_one,cpu_load,boiler.load\n1,2,3,4,5\n")
     with open_recording(path, ReadOptions()) as recording:
         assert guesses_of(recording).inputs == ["boiler.load"]

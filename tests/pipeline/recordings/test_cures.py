@@ -312,9 +312,16 @@ def test_flag_that_has_no_bearing_is_refused(content, flag, inspect):
     assert re.findall(r"--[a-z-]+", flag)[-1] in said and "Leave" in said
 
 
-def test_variable_for_messages_leaves_a_table_readable(inspect, monkeypatch):
+@pytest.mark.parametrize("above", ["", "Trend report\n\n", "sep=,\n"])
+def test_variable_for_messages_leaves_a_table_readable(inspect, monkeypatch, above):
     monkeypatch.setenv("SHIFTWATCH_SENSOR_PATH", "a")
-    assert inspect(rows("time,b", "1"), "") == ([["b", ISO, 1]], "")
+    assert inspect(above + rows("time,b", "1"), "") == ([["b", ISO, 1]], "")
+
+
+@pytest.mark.parametrize("count", [1, 40])
+def test_quality_path_that_leads_nowhere_gets_a_warning(inspect, count):
+    content = lines(*({"ts": MS + n, "sensor": "a", "value": 1.5, "fine": False} for n in range(count)))
+    assert "nothing at --quality-path fien" in inspect(content, "--quality-path fien")[1]
 
 
 def test_paths_that_a_format_cannot_take_get_a_warning(inspect):

@@ -57,6 +57,13 @@ def test_numbers_of_every_spelling_are_read_to_the_bit():
     draw = random.Random(0)
     texts = ["0", "-0", "-0.0", "1e3", "1E-2", "9007199254740993", "0.1234567890123456789", "true", "null"]
     texts += [
+        "4503599627370497.5",
+        "4503599627370498.5",
+        "1.99999999999999989",
+        "2.00000000000000023",
+    ]  # ties
+    texts += [repr(struct.unpack("f", struct.pack("f", draw.gauss(0, 50)))[0]) for _ in range(300)]
+    texts += [
         f"{draw.uniform(-1, 1) * 10 ** draw.randint(-5, 17):.{draw.randint(0, 18)}f}" for _ in range(3_000)
     ]
     assert read_singly([one_reading(text) for text in texts]) == 0

@@ -147,7 +147,9 @@ def test_time_in_another_unit_than_its_field_states_is_read_by_its_size_with_a_w
     assert "not in the unit" in warning
 
 
-@pytest.mark.parametrize("content", ["m x=1 300", {"time": "1970-01-01T00:05:00Z", "a": 1}])
+@pytest.mark.parametrize(
+    "content", ["m x=1 300", f"m x=1 {86_400 * 10**9}", {"time": "1970-01-01T00:05:00Z", "a": 1}]
+)
 def test_time_in_1970_gets_a_warning(content):
     assert "clock that was never set" in warned(*[content] * 20)[1]
 

@@ -40,8 +40,8 @@ _OPEN_BRACE, _CLOSE_BRACE, _OPEN_BRACKET, _CLOSE_BRACKET = b"{}[]"
 _IS_BLANK = np.array([byte in b" \t\r\n" for byte in range(256)])
 _IS_BARE = np.array([bytes([byte]).isalnum() or byte in b"+-." for byte in range(256)])
 _EACH_BYTE = np.uint64(0x0101_0101_0101_0101)
-_EXACT_DIGITS = 15  # so many, divided by a power of ten, give the nearest float
-_TENS = np.array([float(10**power) for power in range(_EXACT_DIGITS + 1)])
+_MOST_DIGITS = 19
+_TENS = np.array([10**power for power in range(_MOST_DIGITS)])  # each is exact as a float too
 
 
 @kernel
@@ -201,13 +201,29 @@ def number_at(data: Array, start: int, kind: int, suffix: int) -> tuple[int, int
         at = stop if decimals else at
     signed = int(np.int64(number))
     at += suffix != 0 and byte_at(data, at) == suffix
-    most = _EXACT_DIGITS if kind == FLOAT else 19
-    if whole + decimals > most or signed < is_negative or _IS_BARE[byte_at(data, at)]:
+    if whole + decimals > _MOST_DIGITS or signed < is_negative or _IS_BARE[byte_at(data, at)]:
         return 0, MISFIT
-    signed = -signed if is_negative else signed
-    if kind == FLOAT:
-        signed = int(np.float64(signed / _TENS[decimals]).view(np.int64))
-    return signed, at
+    if kind != FLOAT:
+        return -signed if is_negative else signed, at
+    bits = int(np.float64(signed / _TENS[decimals]).view(np.int64))
+    if signed > 2**53:  # as when a 32-bit float is written in 17 digits
+        bits = _nearest(bits, number, decimals)
+    return bits | -is_negative << 63, MISFIT if bits == MISFIT else at
+
+
+@part
+def _nearest(guess: int, digits: Word, decimals: int) -> int:
+    """The bits of the float nearest to digits / 10^decimals, from those of one that is a few steps off.
+
+    In such steps, and times the power of ten, the guess errs by a whole number. That is small, so it comes
+    out right though its terms overflow. A tie, or a step across a power of two, is a MISFIT.
+    """
+    mantissa, shift, ten = guess & 2**52 - 1 | 2**52, 1_075 - (guess >> 52), _TENS[decimals]
+    if not (0 <= shift < 64 and 2**52 + 4 < mantissa < 2**53 - 4):
+        return MISFIT
+    error = int(np.int64((digits << np.uint64(shift)) - np.uint64(mantissa) * np.uint64(ten)))
+    steps = int(np.rint(error / ten))
+    return guess + steps if 2 * abs(error - steps * ten) < ten else MISFIT
 
 
 @part

@@ -26,6 +26,8 @@ from shiftwatch.topics.formats.settings import KAFKAS_TIME, FormatSettings
 from shiftwatch.topics.values.findings import Findings
 from shiftwatch.topics.values.outcomes import Malformed, Reason, Skipped, quoted
 
+_NO_QUALITY = object()
+
 
 class PlainJson(Format):
     takes_paths = has_layouts = True
@@ -112,7 +114,11 @@ class PlainJson(Format):
         elif self._time:
             scope.time_us = self._walker.own_time(_find(self._time, roots), self._time.steps[-1], raw)
         if self._quality:
-            quality = _find(self._quality, roots, default=None)
+            if (quality := _find(self._quality, roots, default=_NO_QUALITY)) is _NO_QUALITY:
+                quality, where = None, f"--quality-path {self._quality.text}"
+                self.findings.warn(
+                    "quality path", f"some readings have nothing at {where}, and count as good."
+                )
             scope.good = self.judge.is_good(quality, convention_of_field(self._quality.steps[-1]))
         if self._value is None:
             if type(record) is dict and None in record.values():  # an empty part of the name is no sensor
