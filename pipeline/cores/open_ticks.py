@@ -197,8 +197,12 @@ def _lay_out(
     ticks: Ints, tick_us: int, lead_us: int, slots: Ints, times_us: Ints, readings: Floats, values: Floats
 ) -> bool:
     """False, with `values` unfinished, unless each reading has a cell of its own."""
+    row = start_us = stop_us = 0
     for i in range(len(readings)):
-        row = np.searchsorted(ticks, (times_us[i] + lead_us) // tick_us)
+        if not start_us <= times_us[i] < stop_us:  # the readings of a tick mostly come together
+            tick = (times_us[i] + lead_us) // tick_us
+            row, start_us = int(np.searchsorted(ticks, tick)), tick * tick_us - lead_us
+            stop_us = start_us + tick_us
         if row == len(ticks) or not (0 <= slots[i] < values.shape[1] and np.isnan(values[row, slots[i]])):
             return False
         values[row, slots[i]] = readings[i] + 0.0  # as in `reduce_readings`

@@ -25,6 +25,8 @@ _GROUP_SETTINGS = {
     "heartbeat.interval.ms": 500,
     "topic.metadata.refresh.interval.ms": 5_000,
     "fetch.wait.max.ms": 200,
+    # So that a poll of a backlog is of one or two partitions. Each costs every stage a millisecond or so.
+    "max.partition.fetch.bytes": 4 << 20,
 }
 _log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from shiftwatch.topics.values.findings import Findings
 from shiftwatch.wording import plain, quoted
 
 _SPREAD_A_BATCH = 16  # messages whose format is looked at
-# Tracing is slow, so it is rationed. A step is one origin of one reading, and takes a few microseconds.
-_FIRST_STEPS, _STEPS_A_BATCH, _MESSAGES_A_STEP = 100_000, 5, 200
+# Tracing is slow, so it is rationed. A step is one origin of one reading, and takes up to ten microseconds.
+_FIRST_STEPS, _STEPS_A_BATCH, _MESSAGES_A_STEP = 100_000, 5, 1_000
 _SENSORS_A_BATCH, _MESSAGES_A_BATCH, _READINGS_A_MESSAGE, _MOST_ORIGINS = 200, 1_000, 400, 40
 _MOST_REMEMBERED, _MOST_TIMES = 100_000, 64
 _LEAST_TURNS = 3

@@ -21,7 +21,8 @@ from shiftwatch.topics.formats.decoder import Message
 Keys: TypeAlias = tuple[str, ...]  # the way to a field, through the objects around it
 ITEM, KEY = "[]", "{}"  # in a path: the items of an array or the values of `Entries`, and the latter's keys
 _JOINED_AT_ONCE = 500  # `join` goes over them three times, and finds so few in the cache
-_BYTES_A_CELL = 10  # of the least item that there is room for, on average
+# Of an item, on average. Room that is not used is not free: the system clears it in pages of megabytes.
+_FIRST_BYTES_A_CELL, _LEAST_BYTES_A_CELL = 64, 8
 
 
 class _NoMessage:
@@ -91,6 +92,7 @@ class ScannedBatch:
 class Shape:
     def __init__(self, shape: dict[str, Any], scan: Callable[..., int] = scanner.scan_json) -> None:
         self._kernel = scan
+        self._bytes_a_cell = _FIRST_BYTES_A_CELL  # a hint for speed, with no bearing on results
         self._paths: list[Keys] = []
         self._nodes: list[Ints] = []
         self._keys = b""
@@ -108,13 +110,13 @@ class Shape:
         return table
 
     def _scan(self, messages: Sequence[Message]) -> tuple[ScannedBatch | None, list[int]]:
-        """The table, or else the places of messages that must first be taken out."""
+        """The table, or else the places of messages that must be taken out before another try."""
         pieces = (
             b"\0".join([message.value() or b"" for message in messages[at : at + _JOINED_AT_ONCE]])
             for at in range(0, len(messages), _JOINED_AT_ONCE)
         )
         data = np.frombuffer(b"\0".join([*pieces, PADDING]), np.uint8)
-        room = len(messages) + self._repeats * len(data) // _BYTES_A_CELL
+        room = len(messages) + self._repeats * len(data) // self._bytes_a_cell
         nodes, fits = np.array(self._nodes), np.empty(len(messages), np.bool_)
         nodes[:, scanner.FIRST_CELL] = np.arange(len(nodes)) * room
         cells, keys = (
@@ -122,6 +124,9 @@ class Shape:
             np.frombuffer(self._keys + PADDING, np.uint8),
         )
         stop = self._kernel(data, keys, nodes, room, cells.reshape(3, -1), new_slots(room), fits)
+        if self._repeats and self._bytes_a_cell > _LEAST_BYTES_A_CELL and room in nodes[:, scanner.MOST_ROWS]:
+            self._bytes_a_cell = max(self._bytes_a_cell // 2, _LEAST_BYTES_A_CELL)
+            return None, []
         if stop != len(data) - len(PADDING):
             return None, [
                 place for place, message in enumerate(messages) if b"\0" in (message.value() or b"")

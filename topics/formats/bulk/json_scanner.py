@@ -29,8 +29,8 @@ FLOAT, INTEGER, TOKEN, OBJECT, MAP, ARRAY = range(6)
 # A node's fields. Its key is a span of the shape's keys, with the quotes. Siblings form a ring.
 KIND, PARENT, MEMBERS, KEY_START, KEY_LENGTH, SIBLING = range(6)
 # And those that change: where its cells start, how many it has filled, its tokens, its items so far, and
-# the members that last came after it and first within it.
-FIRST_CELL, ROWS, TOKENS, _ITEMS, NEXT, FIRST, _SAVED_ROWS, _SAVED_TOKENS = range(6, 14)
+# the members that last came after it and first within it. Last, how many cells a misfit had reached.
+FIRST_CELL, ROWS, TOKENS, _ITEMS, NEXT, FIRST, _SAVED_ROWS, _SAVED_TOKENS, MOST_ROWS = range(6, 15)
 FIELDS = 16
 NO_TOKEN = -1
 
@@ -73,6 +73,7 @@ def end_message(data: Array, start: int, stop: int, nodes: Ints) -> tuple[bool, 
     if start < stop <= start + MAX_BULK_BYTES and not byte_at(data, stop):
         return True, stop + 1
     for node in range(len(nodes)):
+        nodes[node, MOST_ROWS] = max(nodes[node, MOST_ROWS], nodes[node, ROWS])
         nodes[node, ROWS], nodes[node, TOKENS] = nodes[node, _SAVED_ROWS], nodes[node, _SAVED_TOKENS]
     return False, first_of(data, start, 0, 0) + 1
 
