@@ -26,7 +26,6 @@ from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Scheme
 AT_ONCE_TICKS = 10  # about the spread of the onsets that one step gets on many sensors
 _MANY_ASSETS = 5
 _WIDE_COUNTS_FOR = 2  # assets
-_RESTLESS = 6  # times `standing_after`: for so long after its last change, an erratic sensor may go on
 _UPSET_SHARE = 0.1
 _PEERS_KEPT = 4_096  # sensors
 
@@ -71,19 +70,10 @@ class Grouping:
         return None
 
     def waits_for_upset(self, group: Group, incidents: Iterable[Incident]) -> bool:
-        """A drift is not told while a sudden change spreads on its machine, or its sensors are erratic."""
-
-        def hides(incident: Incident) -> bool:
-            members = (incident.members.get(report.sensor) for report in group.reports)
-            if incident.standing:
-                lately = (
-                    group.reports[0].tick - incident.changed <= _RESTLESS * self._policy.standing_after_ticks
-                )
-                return lately and all(member and member.shown for member in members)
-            return self._shares_asset(incident, group.asset, FOREVER)
-
+        """A drift is not told while a sudden change spreads on its machine."""
         return group.reports[0].kind == DRIFT and any(
-            each.kind == SUDDEN and hides(each) for each in incidents
+            each.kind == SUDDEN and not each.standing and self._shares_asset(each, group.asset, FOREVER)
+            for each in incidents
         )
 
     def route_of(self, group: Group) -> int:
@@ -104,23 +94,19 @@ class Grouping:
         later = min(report.onset for report in group.reports) - incident.onset
         return later <= self._policy.join_ticks if faint else incident.wide and later <= AT_ONCE_TICKS
 
-    def echoes_of(self, incident: Incident, sensor: int) -> list[int]:
-        """The members that are off only against peers, of which this is one."""
-        leaning = self._leaning[incident.id].get(sensor, ())
-        return [s for s in leaning if incident.members[s].change & AGAINST_PEERS and _is_off(incident, s)]
+    def is_the_cause(self, incident: Incident, group: Group) -> bool:
+        """Whether a sensor of the group has moved, and the incident so far has only its echoes."""
+        moved = (report.sensor for report in group.reports if not report.change & AGAINST_PEERS)
+        return all(member.change & AGAINST_PEERS for member in incident.members.values()) and any(
+            sensor in self._leaning[incident.id] for sensor in moved
+        )
 
-    def is_echo(self, incident: Incident, report: Report, now: dict[int, Report]) -> bool:
-        """Whether a sensor is off only against a peer that is off itself: since earlier, or more clearly.
-
-        `now` has the sensors that are joining with it.
-        """
-        if not report.change & AGAINST_PEERS:
-            return False
-        return any(
-            not now[peer].change & AGAINST_PEERS or now[peer].w > report.w
-            if peer in now
-            else _is_off(incident, peer)
-            for peer in self._peers_of(report.sensor)
+    def may_be_echo(self, incident: Incident, group: Group) -> bool:
+        """Whether all are off only against peers that the incident has, so that it is not clear who moved."""
+        return all(
+            report.change & AGAINST_PEERS
+            and any(_is_off(incident, peer) for peer in self._peers_of(report.sensor))
+            for report in group.reports
         )
 
     def widened(self, groups: Sequence[Group], incidents: Iterable[Incident], tick: int) -> list[Group]:

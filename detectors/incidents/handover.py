@@ -4,6 +4,8 @@ They carry over, by the names of their assets and sensors. Departures carry over
 reports go on. The paper's scheme keeps none, so there a sensor is only suspected until it is found again.
 """
 
+from typing import TypeVar
+
 import msgspec
 
 from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
@@ -14,6 +16,7 @@ from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.model.reports import DRIFT
 
+Kept = TypeVar("Kept")
 TICKS_TO_FIND = 100
 
 
@@ -23,9 +26,13 @@ def hand_over(
     """The tracker of a model that holds from `tick`, and the alarms of incidents that end or move here."""
     if old is None:
         return AssetTracker(model), []
-    names = ((old.model.sensors[sensor], member) for sensor, member in old.state.leaders.items())
-    leaders = {model.index[name]: member for name, member in names if name in model.index}
-    state, alarms = OpenIncidents({}, old.state.clock, leaders), []
+
+    def renumbered(by_sensor: dict[int, Kept]) -> dict[int, Kept]:
+        names = ((old.model.sensors[sensor], kept) for sensor, kept in by_sensor.items())
+        return {model.index[name]: kept for name, kept in names if name in model.index}
+
+    absences, alarms = [renumbered(each) for each in old.state.absences], []
+    state = OpenIncidents({}, old.state.clock, renumbered(old.state.leaders), absences)
     for incident in old.state.incidents.values():
         if carried := _carried(incident, old.model, model, tick, state.clock):
             state.incidents[incident.id] = carried

@@ -22,7 +22,7 @@ import msgspec
 
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import DRIFT, REPORT_EVERY, Report
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, QUIETER, RHYTHM, UP, change_of
+from shiftwatch.detectors.model.scheme import DOWN, NOISIER, QUIETER, RHYTHM, UP, change_of
 
 UPSET_SENSORS = 3  # an incident with more is an upset of its asset
 MUCH = 1.5  # times as far, as clear or as long: what is within that is the same
@@ -35,6 +35,7 @@ _PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showe
 _FAINT_PART = (
     8  # a faint loss of scatter or change of rhythm may seem to be over for one part in so many of its time
 )
+_SWING_WAIT = 45  # ticks in which a sensor that has gone both ways may show that its scatter has grown
 _SAME_HOUR = 0.1  # of a day
 _LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
@@ -94,7 +95,6 @@ class Member(msgspec.Struct):
     ended_by: str = "recovered"  # or shelved, accepted, false or replaced
     shown: list[int] = []  # its other changes so far
     kind: int | None = None  # of the reports that tell of it, if not its incident's
-    echo: bool = False  # it was off only because a peer was
     times: int = 1  # that it has left normal
     since: int = 0  # the clock at which it last went about as far as `peak` ...
     until: int = 0  # ... and the latest at which it was still there
@@ -182,9 +182,10 @@ def news_of(
 ) -> tuple[News, str]:
     """What a FOUND report means for a member, and a word for it."""
     was, now, size = change_of(member.change), change_of(report.change), abs(report.size)
-    # What a sensor did long ago is no measure of whether a clear change is news.
+    # What a sensor did long ago, or the other way, is no measure of whether a clear change is news.
     peak, shown = member.peak, member.shown
-    if is_clear(report.w, policy) and not member.swinging and not comes_back(member, clock, policy):
+    again = comes_back(member, clock, policy) and report.size * member.held >= 0
+    if is_clear(report.w, policy) and not member.swinging and not again:
         peak, shown = abs(member.size), []
     if member.condition is RECOVERED:
         awaited = clock <= member.heard + MUCH * incident.lull_ticks and now in (was, *shown)
@@ -250,7 +251,6 @@ def take_change(
         member.told, member.peak = report.size, max(member.peak, abs(report.size))
     if news is News.WORSE:
         member.named, member.onset, incident.changed = report.tick, report.onset, report.tick
-    member.echo &= bool(report.change & AGAINST_PEERS)
     member.w = report.w if news is News.WORSE else max(member.w, report.w)
     _hear(member, report, clock)
 
@@ -308,7 +308,7 @@ def waits_until(member: Member, incident: Incident, still_off: bool, policy: Ass
     lull_ticks = incident.lull_ticks if still_off else incident.all_lull_ticks
     wait = policy.clear_after_ticks + min(int(MUCH * lull_ticks), policy.patience_ticks)
     wait *= 1 if member.condition is CALM else 4  # a weak W often dips while its shift lasts
-    wait = max(wait, policy.least_open_ticks * (member.swings > 0))
+    wait = max(wait, _SWING_WAIT * (member.swings > 0))
     if not is_clear(member.w, policy) and change_of(member.change) in (QUIETER, RHYTHM):
         wait = max(wait, min((member.heard - incident.opened) // _FAINT_PART, policy.patience_ticks))
     # A much wider scatter may pass for a step and its end, before it is found.

@@ -3,7 +3,6 @@
 The rules are in `lifecycle` and `grouping`. The result does not depend on how ticks are cut into blocks.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -25,6 +24,7 @@ from shiftwatch.detectors.incidents.lifecycle import (
     Member,
     News,
 )
+from shiftwatch.detectors.incidents.screening import Absence, Screen
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.limits import MAX_OPEN_INCIDENTS
 from shiftwatch.detectors.model.model import Model
@@ -37,19 +37,16 @@ from shiftwatch.detectors.model.reports import (
     FOUND,
     HOLDS,
     NORMAL,
-    REPORT_EVERY,
     RISING,
     SUDDEN,
     Report,
 )
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS
 from shiftwatch.detectors.monitoring.asset_sums import HIGH, AssetSums
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.rules.rule import SCALE
 
 _URGENCY = ("standing", "eased", "cleared", "updated", "opened")
 _ENDS = ("accepted", "false", "shelved", "replaced", "recovered")  # the first that any sensor has is told
-_ECHO_SHARE = 0.2  # of its evidence is left to a sensor that is off only because its peer is
 _TOGETHER = 5  # ticks
 
 
@@ -59,6 +56,7 @@ class OpenIncidents(msgspec.Struct):
     incidents: dict[str, Incident] = {}  # the oldest first
     clock: int = 0  # the ticks that have been judged
     leaders: dict[int, Member] = {}  # of incidents that have cleared, while their trouble may come back
+    absences: list[dict[int, Absence]] = msgspec.field(default_factory=lambda: [{}, {}])  # by kind and sensor
 
 
 class AssetTracker:
@@ -67,6 +65,7 @@ class AssetTracker:
         self.sums = AssetSums(model.assets, model.policy, range(len(model.sensors)))
         self._assets, self._policy = model.assets, model.policy
         self._grouping = Grouping(model.assets, model.scheme, model.policy)
+        self._screen = Screen(model.scheme, model.policy, self.state.absences)
         self._holders: dict[tuple[int, int], list[Incident]] = defaultdict(list)  # by sensor and kind
         self._events: dict[str, Event] = {}
         self._due: dict[str, tuple[int, int]] = {}  # the clock and the tick at which each needs a review
@@ -122,14 +121,16 @@ class AssetTracker:
 
     def _take_tick(self, tick: int, reports: list[Report], high: bool) -> None:
         found: dict[tuple[int, int], list[Report]] = defaultdict(list)
-        for report in reports:
-            if report.says != RISING and not self._followed(report):
+        passed = list(self._screen.passed(reports, self.state.clock, self._is_known))
+        fresh = {row.sensor for row, now in zip(reports, passed, strict=True) if now is not row}
+        for report in (now for row, now in zip(reports, passed, strict=True) if row.says != RISING):
+            if not self._followed(report):
                 found[report.kind, int(self._assets.of_sensor[report.sensor])].append(report)
         groups = [
             Group(asset, rows, max(row.w for row in rows), self._policy.found_w)
             for (_, asset), rows in found.items()
         ]
-        fresh = {row.sensor for group in groups for row in group.reports}
+        fresh |= {row.sensor for group in groups for row in group.reports}
         free: list[Report] = []
         held: list[Report] = []
         for report in (report for report in reports if report.says == RISING):
@@ -141,6 +142,9 @@ class AssetTracker:
             groups += crossings(free, rest, self._assets, self._policy)
         for kind in (SUDDEN, DRIFT):
             self._place([group for group in groups if group.reports[0].kind == kind], tick)
+
+    def _is_known(self, report: Report) -> bool:
+        return (report.sensor, report.kind) in self._holders
 
     def _is_held(self, report: Report) -> bool:
         for incident in (
@@ -180,27 +184,18 @@ class AssetTracker:
                 )
                 self._take_change(holding[0], report, News.SAME if news is News.WORSE else news, reason)
             for incident in holding:
-                if report.says == BLIND and incident.members[sensor].echo:
-                    self._apply(incident, sensor, News.NORMAL)
-                    self.state.leaders[sensor] = msgspec.structs.replace(incident.members[sensor])
-                elif incident.members[sensor].condition is OFF:
+                if incident.members[sensor].condition is OFF:
                     lifecycle.take_size(incident, incident.members[sensor], report, self.state.clock)
-            # If none holds it, the report that found it was lost; unless it has yet to notice an answer.
-            last = self.state.leaders.get(sensor)
-            answered = (
-                last and last.ended_by != "recovered" and self.state.clock < last.heard + 2 * REPORT_EVERY
-            )
-            if last and last.echo and report.change & AGAINST_PEERS:
-                last.since = self.state.clock  # an echo that has ended is remembered while it is reported
-                return True
-            return bool(holding or answered) or report.says != HOLDS
+            # If none holds it, the report that found it was lost.
+            return bool(holding) or report.says != HOLDS
         else:
             for incident in holding:
                 if report.says == NORMAL:
                     self._apply(incident, sensor, News.NORMAL)
                     incident.members[sensor].size, incident.members[sensor].ended_by = 0.0, "recovered"
                 else:
-                    self._take_answer(incident, sensor, ANSWERS[report.says])
+                    incident.members[sensor].ended_by = ANSWERS[report.says]
+                    self._apply(incident, sensor, News.REMOVED)
         return True
 
     def _confirm_suspicion(self, report: Report) -> None:
@@ -212,17 +207,6 @@ class AssetTracker:
                 self._unindex(incident, sensor)
                 member.kind = report.kind
                 self._index(incident, sensor)
-
-    def _take_answer(self, incident: Incident, sensor: int, answer: str) -> None:
-        """It also ends the part of those that were off only against this sensor."""
-        for each in (sensor, *self._grouping.echoes_of(incident, sensor)):
-            member = incident.members[each]
-            member.ended_by = answer
-            self._apply(incident, each, News.REMOVED)
-            if each != sensor:
-                self.state.leaders[each] = msgspec.structs.replace(
-                    member, heard=self.state.clock, until=self.state.clock
-                )
 
     def _take_change(self, incident: Incident, report: Report, news: News, reason: str) -> None:
         member = incident.members[report.sensor]
@@ -293,18 +277,13 @@ class AssetTracker:
         return incident
 
     def _join(self, incident: Incident, group: Group, event: str, reason: str) -> None:
-        now, elsewhere = (
-            {report.sensor: report for report in group.reports},
-            self._grouping.is_elsewhere(incident, group),
+        clock, grouping = self.state.clock, self._grouping
+        echo, told = grouping.may_be_echo(incident, group), grouping.is_part_of_the_page(incident, group)
+        at_once = grouping.is_the_cause(incident, group) or (
+            grouping.is_elsewhere(incident, group) and not echo
         )
-        clock, told = self.state.clock, self._grouping.is_part_of_the_page(incident, group)
-        echoes = {r.sensor for r in group.reports if self._grouping.is_echo(incident, r, now)}
-        # A peer's evidence may have grown sooner than that of the sensor that moved, which still leads.
-        most = max((r.w for r in group.reports if r.sensor not in echoes), default=math.inf)
         for report in sorted(group.reports, key=lambda report: -report.w):
             member = lifecycle.member_of(report, SUSPECTED if report.says == RISING else OFF, clock)
-            member.echo = report.sensor in echoes
-            member.w = _ECHO_SHARE * min(member.w, most) if member.echo else member.w
             last, holders = (
                 self.state.leaders.pop(report.sensor, None),
                 self._holders.get((report.sensor, report.kind)),
@@ -322,10 +301,12 @@ class AssetTracker:
             incident.members[report.sensor] = member
             self._index(incident, report.sensor)
         incident.joined = incident.changed = group.reports[0].tick
-        news = Event(event, reason, group.statistic, group.threshold, set(now))
-        if reason != "joined" or (elsewhere and echoes != now.keys()):
+        news = Event(
+            event, reason, group.statistic, group.threshold, {report.sensor for report in group.reports}
+        )
+        if reason != "joined" or at_once:
             self._note(incident, news)
-        elif echoes != now.keys() and not told:
+        elif not (echo or told):
             self._update(incident, news, new_event=True, first_huge=True)
         self._review_now(incident)
 

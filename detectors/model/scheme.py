@@ -108,6 +108,9 @@ class Scheme(Protocol):
     def peers_of(self, sensor: int) -> list[int]:
         """The sensors that this one is watched against."""
 
+    def sisters_of(self, sensor: int) -> list[int]:
+        """Those of its peers of which it takes the median."""
+
     def cusums(self, owned: range) -> SensorCusums:
         """A set of CUSUMs with no evidence yet."""
 

@@ -43,6 +43,9 @@ class PaperScheme:
     def peers_of(self, sensor: int) -> list[int]:
         return []
 
+    def sisters_of(self, sensor: int) -> list[int]:
+        return []
+
     def cusums(self, owned: range) -> "FollowingCusums":
         return FollowingCusums(self, owned)
 

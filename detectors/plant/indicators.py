@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MEAN, ROUGHNESS, LOWEST, HIGHEST = range(4)  # the statistics of a block
+MEAN, ROUGHNESS, LOWEST, HIGHEST, RANGE = range(5)  # the statistics of a block
 ASPECTS = LEVEL, STEP, SCATTER = range(3)  # what an indicator tells of
 SCALE_RATIO = 4  # each block is made of so many of the next shorter ones
 
@@ -34,11 +34,13 @@ INDICATORS = (
     Indicator(LEVEL, MEAN, 2, pooled=True),
     Indicator(STEP, MEAN, 2),
     Indicator(SCATTER, ROUGHNESS, 2, pooled=True),
+    Indicator(SCATTER, RANGE, 2),
     Indicator(LEVEL, MEAN, 3),
     Indicator(STEP, MEAN, 3),
     Indicator(SCATTER, ROUGHNESS, 3),
     Indicator(LEVEL, LOWEST, 3),
     Indicator(LEVEL, HIGHEST, 3),
+    Indicator(SCATTER, RANGE, 3),
     *(Indicator(*what, scale) for scale in range(4, 9) for what in ((LEVEL, MEAN), (SCATTER, ROUGHNESS))),
 )
 # As kernels read it.

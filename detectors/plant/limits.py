@@ -14,9 +14,10 @@ from shiftwatch.compiler.portable_math import exp, log
 from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.plant.indicators import (
     ASPECT,
-    LEVEL,
     MEAN,
     QUICK_LEVEL,
+    RANGE,
+    ROUGHNESS,
     SCALE,
     SCALE_RATIO,
     SCATTER,
@@ -34,7 +35,7 @@ _PROMISED_READINGS = 300
 
 def found_w_of(rarity: Any, tuning: Tuning) -> Any:
     """The W at which one sensor has departed."""
-    return np.maximum(rarity + tuning.found_margin, tuning.least_found_w)
+    return np.maximum(np.asarray(rarity, np.float64) + tuning.found_margin, tuning.least_found_w)
 
 
 def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuning: Tuning) -> Array:
@@ -49,7 +50,7 @@ def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuni
         shapes,
         watches,
         np.array(spreads),
-        found_w_of(watches[:, 0].astype(np.float64), tuning),
+        found_w_of(watches[:, 0], tuning),
         TABLE,
         tuning.single(),
         limits,
@@ -75,9 +76,9 @@ def _derive(
             Watch(w[0], w[1], w[2], w[3], w[4]),
         )
         asked = max(watch.least_change / spreads[residual], watch.least_share * shape.level)
-        # What an expected value leaves is trusted less if it lasts, and the further the rate asked reaches.
+        # An expected value is trusted less, the further beyond its baseline the rate asked reaches.
         reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 81.0)))
-        doubted = shape.explained * _doubt(tails[residual], table) * reach
+        doubted = shape.explained * _unsteadiness(tails[residual], table) * reach
         for row in range(tails.shape[1]):
             t, aspect, limits = (
                 tails[residual, row].astype(np.float64),
@@ -88,9 +89,9 @@ def _derive(
             limits[CENTRE] = tail.centre if tail.centre == tail.centre else 0.0
             faint = row == QUICK_LEVEL and tail.memory < tuning.faint_memory and not tail.width
             limits[MOST] = tuning.faint_step if faint else tuning.most_step * found_w[residual]
-            for side, wanted in ((UP, watch.up), (DOWN, watch.down)):
+            for side in (UP, DOWN):
                 limit, width = NO_LIMIT, 1.0
-                if tail.centre == tail.centre and (not shape.against if aspect == SCATTER else wanted > 0):
+                if tail.centre == tail.centre and _is_watched(side, table[row], shape, watch):
                     limit, width = _limit(tail, side, table[row], faint, shape, found_w[residual], tuning)
                     limit = max(limit, _least(tail, side, aspect, shape, asked, doubted, tuning))
                     width = max(width, limit / 10) if limit < NO_LIMIT else 1.0
@@ -98,16 +99,24 @@ def _derive(
 
 
 @inlined
-def _doubt(tails: Array, table: Array) -> float:
-    """From 0 for a residual that averages out, to 1 for one that lasts and whose scatter comes and goes."""
-    lasting = unsteady = 1.0
+def _is_watched(side: int, row: Array, shape: Shape, watch: Watch) -> bool:
+    """More scatter shows in the roughness, and less in the range. A rhythm has only a roughness."""
+    if row[ASPECT] != SCATTER:
+        return (watch.up if side == UP else watch.down) > 0
+    if row[STATISTIC] == RANGE:
+        return side == DOWN and not (shape.against or shape.rests)
+    return side == UP or shape.switches > 0
+
+
+@inlined
+def _unsteadiness(tails: Array, table: Array) -> float:
+    """From 0 for a residual with a steady scatter, to 1 for one whose scatter comes and goes."""
+    most = 1.0  # as it is for any steady law
     for row in range(len(tails)):
         usual, readings = np.float64(tails[row, 1]), SCALE_RATIO ** table[row, SCALE]
-        if table[row, ASPECT] == LEVEL and table[row, SCALE] <= 2 and usual == usual:
-            lasting = max(lasting, usual * usual / (np.float64(tails[0, 1]) * tails[0, 1]) * readings)
-        elif table[row, ASPECT] == SCATTER and table[row, SCALE] <= 3 and usual == usual:
-            unsteady = max(unsteady, usual * math.sqrt(readings))  # about 1 for any steady law
-    return min(max((lasting - 1.5) / 3, 0.0), 1.0) * min(max(2 * (unsteady - 1.25), 0.1), 1.0)
+        if table[row, STATISTIC] == ROUGHNESS and table[row, SCALE] <= 3 and usual == usual:
+            most = max(most, usual * math.sqrt(readings))
+    return min(max(2 * (most - 1.25), 0.0), 1.0)
 
 
 @kernel
@@ -115,15 +124,15 @@ def _limit(
     tail: Tail, side: int, row: Array, faint: bool, shape: Shape, found_w: float, tuning: Tuning
 ) -> tuple[float, float]:
     """The value from which W rises, and how much further a block gives the most."""
-    far, other = (tail.up, tail.down) if side == UP else (tail.down, tail.up)
+    furthest, other = (tail.up, tail.down) if side == UP else (tail.down, tail.up)
     if tail.width:
-        return far, tail.width
+        return furthest, tail.width
     # The normal scores of the furthest that it went, and of the furthest that it is to go: Rice's formula.
     seen = math.sqrt(1 + 2 * log(1 + tail.swings))
     between = max(shape.readings / tail.swings / 2, SCALE_RATIO ** row[SCALE])
-    wanted = math.sqrt(max(1 + 2 * (found_w + tuning.rate_margin - log(between)), 9.0))
+    wanted = math.sqrt(max(1 + 2 * (found_w - log(between)), 9.0))
     # A Weibull tail through the usual value and the furthest.
-    far = max(far, min(other, tuning.other_side * far))
+    far = max(furthest, min(other, tuning.other_side * furthest))
     power = log(max(far / tail.usual, 1e-3)) / log(max(seen, 2.0))
     power = min(max(power, tuning.lightest if seen >= 2 else 1.0), tuning.heaviest)
     far = max(far, 0.9 * tail.usual * exp(power * log(min(seen, 3.0))))
@@ -147,6 +156,12 @@ def _limit(
     wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)) * (row[ASPECT] != SCATTER))
     heavy = (1.0 if faint else wider) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
+    if row[SCALE] == 0 and power >= tuning.heaviest and not faint:
+        limit = max(limit, furthest)  # such a tail is one of bursts, whose readings come together
+    room = tail.centre - log(2 * tuning.range_floor)  # to where a flat probe takes a range
+    if row[STATISTIC] == RANGE and room > tuning.flat * furthest:
+        limit = min(limit, tuning.flat * furthest)
+        return limit, min(width, max(room - limit, limit / 2))
     if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
         huge = max(tuning.huge * shape.span, 1.2 * far)
         return min(limit, huge), min(width, huge)

@@ -121,6 +121,10 @@ class Tables:
         others = [table[rows_of(table, residuals), 1] for table in (self.modes, self.sisters)]
         return sorted({*peers, *map(int, np.concatenate([*others, curves[against, 1]]))} - {sensor})
 
+    def sisters_of(self, sensor: int) -> list[int]:
+        sisters = self.sisters[rows_of(self.sisters, self.residuals_of(range(sensor, sensor + 1))), 1]
+        return sorted(set(map(int, sisters)))
+
 
 def rows_of(table: Array, keys: range) -> slice:
     """The rows whose first column is among the keys."""

@@ -14,6 +14,7 @@ class Tuning(NamedTuple):
     rough_floor: float = 0.05  # strides: no reading counts as smoother ...
     rough_resting: float = 0.4  # ... one that rests at an end of its range counts as usual ...
     rough_ceiling: float = 8.0  # ... and none as rougher
+    range_floor: float = 0.1  # strides: no block counts as flatter
     recent_rate: float = 0.1  # of the level that a reading steps from: longer than a spike lasts
     block_rate: float = 0.25  # the same for a block
     settled_rate: float = 0.005  # what takes longer than this average is drift ...
@@ -30,7 +31,6 @@ class Tuning(NamedTuple):
     # Limits
     found_margin: float = 2.5  # on the log of the readings to a false alarm, for a sensor's many CUSUMs
     least_found_w: float = 10.0
-    rate_margin: float = 1.0  # the same once more, for an indicator whose blocks follow each other
     lightest: float = 0.7  # the power of a tail, where a normal law's is 1 ...
     heaviest: float = 1.5
     heavier: float = 1.6  # times as much beyond 1 is taken for where the baseline never went
@@ -39,13 +39,14 @@ class Tuning(NamedTuple):
     student: float = 0.8  # times Student's allowance for a tail that rests on few swings
     unseen_wander: float = 400.0  # spreads × readings, for a wander that the baseline is too short to show
     least_shift: float = 0.3  # spreads
-    least_scatter: float = 0.3  # the log of a ratio; twice that for a quieter one
+    least_scatter: float = 0.3  # the log of a ratio; twice that for a smaller range
     least_share: float = 7e-4  # of a sensor's level: a smaller change is no fault
     level_trust: float = (
-        0.12  # of the swing of an expected value whose errors last, it is trusted no finer ...
+        0.12  # of its swing: an expected value whose errors are unsteady is trusted no finer ...
     )
     step_trust: float = 0.09  # ... or this, for a step
     huge: float = 0.8  # of a sensor's range: no limit of a step is higher, so that a huge one always pages
+    flat: float = 1.4  # times the flattest block of the baseline: no limit of a range is further
 
     # Evidence
     linear: float = 1.6486  # the slope of the paper's Y for α = 0.5, with its extremes scaled to ±1

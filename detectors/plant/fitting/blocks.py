@@ -67,8 +67,8 @@ def _run(
                 scores.close(np.float32(tuning.full_block * readings), blocks[scale], closed, 0)
             scores.gather(closed, blocks[scale + 1], 0)
             while row < len(table) and table[row, SCALE] == scale:
-                x = scores.statistic_of(closed, table[row, STATISTIC], 0) if scale else track.clean[0]
-                counts = closed.count[0] > 0
+                x = scores.statistic_of(tuning, table[row, STATISTIC], shape, score, closed, 0)
+                x, counts = x if scale else track.clean[0], x == x
                 if table[row, ASPECT] == STEP and counts:
                     if not since[scale]:
                         references[scale].level[0] = closed.mean[0]

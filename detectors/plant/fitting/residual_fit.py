@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Bools, Floats
 from shiftwatch.detectors.plant import tuning
+from shiftwatch.detectors.plant.expected.modes import Mode
 from shiftwatch.detectors.plant.expected.term import Sample, Term
 from shiftwatch.detectors.plant.fitting import robust
 from shiftwatch.detectors.plant.fitting.blocks import indicators_of
@@ -101,7 +102,7 @@ def fit_residual(sample: Sample, terms: tuple[Term, ...], whole: Range, against:
     steps = robust.steps_of(sample.values)
     noise = robust.quantile(np.abs(steps), 0.68)
     stride = robust.quantile(np.minimum(np.abs(steps[1:]), np.abs(robust.steps_of(steps))), 0.9)
-    resting = rests(sample.values)
+    resting, in_mode = rests(sample.values), any(isinstance(term, Mode) for term in terms)
     shape = Shape(
         noise=min(max(noise / 2**0.5, floor) / spread, _NO_SPIKES),
         stride=min(max(stride, sample.resolution, 0.1 * floor) / spread, _NO_SPIKES),
@@ -109,7 +110,7 @@ def fit_residual(sample: Sample, terms: tuple[Term, ...], whole: Range, against:
         resolution=max(0.75 * sample.resolution, 0.02 * whole.span * resting, floor) / spread,
         rests=resting,
         against=against,
-        explained=min(sample.explained, whole.span) / spread,
+        explained=(whole.span if in_mode else min(sample.explained, whole.span)) / spread,
     )
     return replace(_with_tails(sample, centre, spread, shape, whole, _EVERY_ROW, 0.0), terms=terms)
 

@@ -33,7 +33,7 @@ class PlantCusums:
             tiled(layout.COVER, len(owned)),
             tiled(layout.TRACK, slots),
             tiled(layout.SLACK, slots, len(ASPECTS)),
-            tiled(layout.BLOCK, slots, len(wiring.first_row) - 2),
+            tiled(layout.BLOCK, slots, len(wiring.first_row) - 1),
             tiled(layout.REFERENCE, slots, int(np.count_nonzero(table[:, ASPECT] == STEP))),
             tiled(layout.CUSUM, slots, len(table)),
             np.zeros((len(owned), len(departures.WAYS)), layout.DEPARTURE),
@@ -53,6 +53,7 @@ class PlantCusums:
             expected.view(layout.DOUBLES),
             wiring.per_spread.view(layout.DOUBLES),
             tiled(layout.SCORE, slots),
+            np.zeros(wiring.sister_places.shape),
             tiled(layout.BLOCK, 1),
             tiled(layout.VERDICT, 1),
         )

@@ -163,17 +163,16 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
 def widen(tuning: Tuning, ways: Array, tolerated: Record, slot: int, wiring: Wiring, state: State) -> None:
     """Set a residual's slack, for its sensor's departures and for what operators have called false."""
     slacks, i, per_spread = state.slacks[slot // LANES], slot % LANES, wiring.per_spread[slot]
-    up, down, rough, scatter = (
-        np.float64(tolerated.up),
-        np.float64(tolerated.down),
-        tolerated.rough,
-        ways[SCATTER],
-    )
-    noisier, quieter, step = tolerated.noisier, tolerated.quieter, max(up, down) * per_spread
+    # What was called false raises the lowest limit to itself, so a sensor stays keen to what is larger.
+    shape, scatter, rough = wiring.shapes[slot // LANES], ways[SCATTER], tolerated.rough
+    up = max(tolerated.up - shape.keenest[i] / per_spread, 0.0)
+    down = max(tolerated.down - shape.keenest[i] / per_spread, 0.0)
+    step = max(max(tolerated.up, tolerated.down) * per_spread - shape.keenest_step[i], 0.0)
+    noisier, quieter = tolerated.noisier, tolerated.quieter
     if rough:
         noisier = max(
             noisier,
-            chord_log(1 + 2 * rough * per_spread / wiring.shapes[slot // LANES].stride[i]),
+            chord_log(1 + 2 * rough * per_spread / shape.stride[i]),
         )
     for way, further in ((ways[SHIFT], tuning.unsettled), (ways[DRIFT], tuning.further)):
         if way.state != HOME:

@@ -59,20 +59,21 @@ def _weigh(
 @single
 def _go_stale(share: float, known: bool, shape: Tile, cusum: Tile, i: int) -> None:
     """Evidence against peers that are away may have been of their fault."""
-    cusum.w[i] *= pick(known, 1.0, 1.0 - share * shape.against[i] / shape.spacing_ticks[i])
+    cusum.w[i] *= pick(known, 1.0, 1.0 - share * shape.stales[i])
 
 
 @tile_step
 @single
 def _take_reading(
-    tick: int, tuning: Tuning, shape: Tile, track: Tile, score: Tile, closed: Tile,
+    tick: int, tuning: Tuning, shape: Tile, track: Tile, score: Tile, closed: Tile, block: Tile,
     slack: Tile, limits: Tile, cusum: Tile,
 ) -> None:  # fmt: skip
     for i in range(LANES):
         scores.take(tuning, shape, track, score, closed, i)
+        scores.gather(closed, block, i)
     for i in range(LANES):
         known, rounding = closed.count[i] > 0.0, 2.0 * score.rounding[i]
-        _go_stale(tuning.stale / 4.0, known, shape, cusum, i)
+        _go_stale(0.25, known, shape, cusum, i)
         up, down = slack.up[i] + rounding, slack.down[i] + rounding
         score.urgent[i] += _weigh(
             tick, tuning, track.clean[i], up, down, known, shape.found_w[i], limits, cusum, i
@@ -86,12 +87,9 @@ def _weigh_block(
     shape: Tile, score: Tile, closed: Tile, slack: Tile, limits: Tile, cusum: Tile,
 ) -> None:  # fmt: skip
     for i in range(LANES):
-        x, known, rounding = (
-            scores.statistic_of(closed, statistic, i),
-            closed.count[i] > 0.0,
-            score.rounding[i],
-        )
-        _go_stale(tuning.stale, known, shape, cusum, i)
+        x, rounding = scores.statistic_of(tuning, statistic, shape, score, closed, i), score.rounding[i]
+        known = x == x
+        _go_stale(1.0, known, shape, cusum, i)
         up, down = slack.up[i] + up_rounding * rounding, slack.down[i] + down_rounding * rounding
         score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
 
@@ -115,16 +113,11 @@ def _weigh_step(
 
 
 @tile_step
-def _gather(closed: Tile, block: Tile) -> None:
-    for i in range(LANES):
-        scores.gather(closed, block, i)
-
-
-@tile_step
 @single
-def _close(least: Any, bit: Any, block: Tile, closed: Tile, score: Tile) -> None:
+def _close(least: Any, bit: Any, block: Tile, closed: Tile, longer: Tile, score: Tile) -> None:
     for i in range(LANES):
         scores.close(least, block, closed, i)
+        scores.gather(closed, longer, i)
         score.closed[i] += pick(closed.count[i] > 0.0, bit, np.int32(0))
 
 
@@ -139,10 +132,10 @@ def gradual(tuning: Tuning, track: Tile, limits: Tile, i: int) -> float:
 
 @part
 @single
-def pooled(w: float, handicap: float, found_w: float) -> float:
+def pooled(w: float, handicapped: bool, shape: Tile, i: int) -> float:
     """One wild block moves a W that is tuned for a large shift, so only what is beyond that is added up."""
-    beyond = max(abs(w) - handicap, 0.0) * found_w / (found_w - handicap)
-    return beyond if w >= 0.0 else -beyond
+    beyond = max(abs(w) - shape.handicap[i], 0.0) * shape.regained[i]
+    return pick(handicapped, beyond, abs(w))  # type: ignore[no-any-return]
 
 
 @tile_step
@@ -151,7 +144,7 @@ def _pool(
     tuning: Tuning,
     first: bool,
     aspect: int,
-    handicap: Any,
+    handicapped: bool,
     shape: Tile,
     limits: Tile,
     cusum: Tile,
@@ -160,13 +153,20 @@ def _pool(
     scatter = aspect == SCATTER
     rise, fall = (_NOISIER, _QUIETER) if scatter else (_UP, _DOWN)
     for i in range(LANES):
-        w, value, stride, onset = cusum.w[i], cusum.value[i], shape.stride[i], cusum.onset[i]
-        mark = pick(aspect == LEVEL, gradual(tuning, track, limits, i), 0.0)
-        w = pooled(w, handicap / shape.memory[i], shape.found_w[i])
-        leads = first | (abs(w) > track.w[i])
-        track.change[i] = pick(leads, pick(w >= 0.0, rise, fall) + mark, track.change[i])
-        track.amount[i] = pick(leads, pick(scatter, stride, value), track.amount[i])
-        track.w[i], track.onset[i] = pick(leads, abs(w), track.w[i]), pick(leads, onset, track.onset[i])
+        w, value, stride, onset = (
+            pooled(cusum.w[i], handicapped, shape, i),
+            cusum.value[i],
+            shape.stride[i],
+            cusum.onset[i],
+        )
+        change = pick(cusum.w[i] >= 0.0, rise, fall) + pick(
+            aspect == LEVEL, gradual(tuning, track, limits, i), 0.0
+        )
+        most, was_change, was_amount, was_onset = track.w[i], track.change[i], track.amount[i], track.onset[i]
+        leads = first | (w > most)
+        track.change[i] = pick(leads, change, was_change)
+        track.amount[i] = pick(leads, pick(scatter, stride, value), was_amount)
+        track.w[i], track.onset[i] = pick(leads, w, most), pick(leads, onset, was_onset)
 
 
 @part
@@ -176,8 +176,9 @@ def weigh_tile(
     """Take a tile's residuals, and weigh the blocks of the scales that have `ended`."""
     shape, limits, table, first_row = wiring.shapes[tile], wiring.limits, wiring.indicators, wiring.first_row
     track, slacks, cusums, references = state.tracks[tile], state.slacks, state.cusums, state.references
+    blocks = state.blocks[tile]
     _take_reading(
-        tick, tuning, shape, track, score, closed,
+        tick, tuning, shape, track, score, closed, blocks[0],
         slacks[tile, LEVEL], limits[tile, QUICK_LEVEL], cusums[tile, QUICK_LEVEL],
     )  # fmt: skip
     readings = 1
@@ -185,9 +186,7 @@ def weigh_tile(
         if scale:
             readings *= SCALE_RATIO
             least = np.float32(tuning.full_block * readings)
-            _close(least, np.int32(1 << scale), state.blocks[tile, scale - 1], closed, score)
-        if scale < state.blocks.shape[1]:
-            _gather(closed, state.blocks[tile, scale])
+            _close(least, np.int32(1 << scale), blocks[scale - 1], closed, blocks[scale], score)
         for row in range(max(first_row[scale], QUICK_STEP), first_row[scale + 1]):
             aspect, began = table[row, ASPECT], tick + 1 - readings
             slack, own, cusum = slacks[tile, aspect], limits[tile, row], cusums[tile, row]
@@ -211,14 +210,6 @@ def _pool_all(tuning: Tuning, table: Array, shape: Tile, limits: Array, cusums: 
     """Of the slow indicators. The loop adds the two quickest at each tick."""
     for row in range(QUICK_STEP + 1, len(table)):
         if table[row, POOLED]:
-            handicap = np.float32(tuning.handicap * (table[row, SCALE] == 1 or table[row, ASPECT] == SCATTER))
-            _pool(
-                tuning,
-                row == QUICK_STEP + 1,
-                table[row, ASPECT],
-                handicap,
-                shape,
-                limits[row],
-                cusums[row],
-                track,
-            )
+            first, aspect = row == QUICK_STEP + 1, table[row, ASPECT]
+            handicapped = table[row, SCALE] == 1 or aspect == SCATTER
+            _pool(tuning, first, aspect, handicapped, shape, limits[row], cusums[row], track)

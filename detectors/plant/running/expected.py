@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.compiler.vectorised import part
+from shiftwatch.compiler.vectorised import part, pick, tile_step
 from shiftwatch.detectors.arrays import Array, Floats, Ints
-from shiftwatch.detectors.plant.running.layout import LANES, RESTART, UNSURE
+from shiftwatch.detectors.plant.running.layout import LANES, RESTART, UNSURE, Wiring
 from shiftwatch.detectors.plant.tables import PEERS, SISTERS
 
 LONG_AGO = -(2.0**60)  # a tick before all others
@@ -119,14 +119,29 @@ def add_peers(places: Array, weights: Array, readings: Floats, expected: Floats)
 
 
 @part
-def add_sisters(sisters: Floats, readings: Array, expected: Floats) -> None:
+def add_sisters(wiring: Wiring, readings: Floats, said: Floats, expected: Floats) -> None:
     """The median of what each sister says. One that has failed is outvoted, and three must be known."""
-    count, first, second, third = 0, np.inf, np.inf, np.inf  # the lowest, of which the median of five is one
-    for row in range(len(sisters)):
-        x = sisters[row, 2] * shared(readings, int(sisters[row, 1])) + sisters[row, 3]
-        count, x = count + (x == x), x if x == x else np.inf
-        first, second, third = min(first, x), min(second, max(first, x)), min(third, max(second, x))
-        if row + 1 == len(sisters) or sisters[row + 1, 0] != sisters[row, 0]:
-            middle = third if count == SISTERS else (second + third) / 2 if count == SISTERS - 1 else second
-            expected[int(sisters[row, 0])] += middle if count > SISTERS // 2 else np.nan
-            count, first, second, third = 0, np.inf, np.inf, np.inf
+    places, weights, offsets, slots = (
+        wiring.sister_places,
+        wiring.sister_weights,
+        wiring.sister_offsets,
+        wiring.sister_slots,
+    )
+    for k in range(SISTERS):
+        for row in range(len(slots)):
+            said[k, row] = weights[k, row] * readings[places[k, row]] + offsets[k, row]
+    _take_medians(said[0], said[1], said[2], said[3], said[4])
+    for row in range(len(slots)):
+        expected[slots[row]] += said[0, row]
+
+
+@tile_step
+def _take_medians(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> None:
+    """Into the first."""
+    for row in range(len(a)):
+        count, first, second, third = 0.0, np.inf, np.inf, np.inf  # the lowest, of which the median is one
+        for said in (a[row], b[row], c[row], d[row], e[row]):
+            count, x = count + pick(said == said, 1.0, 0.0), pick(said == said, said, np.inf)
+            first, second, third = min(first, x), min(second, max(first, x)), min(third, max(second, x))
+        middle = pick(count == 5.0, third, pick(count == 4.0, (second + third) / 2, second))
+        a[row] = pick(count >= 3.0, middle, np.nan)

@@ -64,6 +64,8 @@ def take_finding(
         aspect, row, value = indicators.SCATTER, QUICK_SCATTER, np.float64(clip(roughest, 1.0, 3.0))
     if aspect == indicators.SCATTER:
         scatter = ways[SCATTER]
+        if shape.against[i] and 2 * moved(own_slot(slot, wiring), wiring, state) < moved(slot, wiring, state):
+            return SCATTER, NOTHING, 0.0  # it is a peer that is rough
         scatter.rough = min(max(rough, shape.stride[i] * (value > 0)) * spread, 1e38)
         scatter.change = RHYTHM if rhythm else NOISIER if value > 0 else QUIETER
         if (
@@ -115,7 +117,8 @@ def take_finding(
             return SHIFT, move(shift, RETURNED), step
 
     strayed = abs(start) > furthest(wiring, slot, row, start) * spread
-    mends = aspect == STEP and strayed and -normal / 2 < new * np.sign(start) < abs(start)
+    beyond = furthest(wiring, slot, row, -start) * spread / 2
+    mends = aspect == STEP and strayed and -beyond < new * np.sign(start) < abs(start)
     if not leads and (mends or _adds_nothing(ways, slot, step, wiring)):
         return SHIFT, NOTHING, step
     was, before, was_away, steps = shift.amount, shift.before, shift.state == AWAY, shift.steps + step
@@ -136,6 +139,20 @@ def take_finding(
         was_away and before != 0 and abs(new - home - before) < min(abs(was - before) * tuning.near, normal)
     )
     return SHIFT, BACK if back else says, step
+
+
+@part
+def own_slot(slot: int, wiring: Wiring) -> int:
+    """Of a residual against peers: that of the sensor alone, in the same mode."""
+    return wiring.slots[wiring.residual_of[slot] - 1]  # type: ignore[no-any-return]
+
+
+@part
+def moved(slot: int, wiring: Wiring, state: State) -> float:
+    """The mean of its last three strides, in the sensor's unit."""
+    track, i = state.tracks[slot // LANES], slot % LANES
+    one, two, three, four = track.past1[i], track.past2[i], track.past3[i], track.past4[i]
+    return (abs(one - two) + abs(two - three) + abs(three - four)) / 3 / wiring.per_spread[slot]  # type: ignore[no-any-return]
 
 
 @part

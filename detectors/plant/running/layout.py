@@ -30,7 +30,13 @@ READING = _tile("f4", "slack", "gap", value="f8", shared="f8", flags="i4")
 DOUBTFUL, RESTART, UNSURE, STUCK_NOW, RESTING = 1, 2, 4, 8, 16  # the flags of a reading
 
 # Of residuals.
-SHAPE = _tile("f4", *Shape._fields, "spread", "found_w", "wander", "memory", "settles", "keenest")
+SHAPE = _tile(
+    "f4",
+    *Shape._fields,
+    *("spread", "found_w", "wander", "memory", "settles"),
+    *("keenest", "keenest_step"),  # the lowest limit of its levels, and of its steps
+    *("handicap", "regained", "stales"),  # see `evidence`
+)
 TRACK = _tile(
     "f4",
     *("past1", "past2", "past3", "past4"),  # the last residuals
@@ -93,7 +99,10 @@ class Wiring(NamedTuple):
     peer_places: Array  # as the next, with places in `Scratch.reading_doubles` for sensors
     peers: Array  # the rest are as in `Tables`, with slots for residuals
     weights: Array
-    sisters: Floats
+    sister_slots: Array
+    sister_places: Array  # [SISTERS, row of `sister_slots`], as are the next two
+    sister_weights: Floats
+    sister_offsets: Floats
     modes: Floats
     cycles: Ints
     curves: Floats
@@ -112,7 +121,7 @@ class State(NamedTuple):
     cover: Array  # tiles of owned sensors
     tracks: Array  # tiles of slots
     slacks: Array  # [tile of slots, aspect]
-    blocks: Array  # [tile of slots, scale − 1]
+    blocks: Array  # [tile of slots, scale]: those that are being gathered for the next scale
     references: Array  # [tile of slots, scale]
     cusums: Array  # [tile of slots, row of INDICATORS]
     departures: Array  # [sensor, way]
@@ -131,6 +140,7 @@ class Scratch(NamedTuple):
     expected_tiles: Array  # the same memory
     per_spread_tiles: Array  # that of the wiring
     scores: Array  # tiles of slots
+    said: Floats  # by each sister
     closed: Array  # one block
     verdicts: Array  # one tile
 

@@ -13,58 +13,56 @@ from shiftwatch.detectors.plant.running.layout import LANES, RESTART, STUCK_NOW,
 from shiftwatch.detectors.plant.tables import NO_LIMIT
 from shiftwatch.detectors.plant.tuning import Tuning
 
+_ALL = -1  # lanes
 _SHOWN_WIDTHS = 0.35  # beyond a limit: about as far as normal readings go
 _UP, _DOWN, _AGAINST = float(UP), float(DOWN), float(AGAINST_PEERS)  # integers would not vectorise
 
 
 @part
 @single
-def _offer(
-    tuning: Tuning,
-    shape: Tile,
-    track: Tile,
-    score: Tile,
-    limits: Tile,
-    level: Tile,
-    step: Tile,
-    i: int,
-    verdict: Tile,
-    lane: int,
-) -> None:
+def _offer_one(
+    tuning: Tuning, shape: Tile, track: Tile, score: Tile, limits: Tile, level: Tile, step: Tile,
+    i: int, verdict: Tile, lane: int,
+) -> None:  # fmt: skip
     """Of a sensor's pooled indicators, the one with the most evidence describes it."""
-    handicap, found_w, slow = tuning.handicap / shape.memory[i], shape.found_w[i], track.w[i]
-    by_level = evidence.pooled(level.w[i], handicap if limits.most[i] > tuning.faint_step else 0.0, found_w)
-    by_step = evidence.pooled(step.w[i], handicap, found_w)
-    steps = abs(by_step) > abs(by_level)
-    quick, size = pick(steps, by_step, by_level), pick(steps, step.value[i], level.value[i])
-    change = pick(quick >= 0.0, _UP, _DOWN) + pick(steps, 0.0, evidence.gradual(tuning, track, limits, i))
-    sooner = abs(quick) > slow
-    w, onset = (
-        pick(sooner, abs(quick), slow),
-        pick(sooner, pick(steps, step.onset[i], level.onset[i]), track.onset[i]),
-    )
+    by_level = evidence.pooled(level.w[i], limits.most[i] > tuning.faint_step, shape, i)
+    by_step, slow = evidence.pooled(step.w[i], True, shape, i), track.w[i]
+    steps, quick = by_step > by_level, max(by_step, by_level)
+    size, onset = pick(steps, step.value[i], level.value[i]), pick(steps, step.onset[i], level.onset[i])
+    change = pick(pick(steps, step.w[i], level.w[i]) >= 0.0, _UP, _DOWN)
+    change += pick(steps, 0.0, evidence.gradual(tuning, track, limits, i))
+    sooner, w = quick > slow, max(quick, slow)
     change, size = pick(sooner, change, track.change[i]), pick(sooner, size, track.amount[i])
     leads, residual, size = w > verdict.w[lane], score.residual[i], size * shape.spread[i]
     verdict.change[lane] = pick(leads, change + _AGAINST * shape.against[i], verdict.change[lane])
     verdict.amount[lane] = pick(leads, scores.clip(size, -1e38, 1e38), verdict.amount[lane])
-    verdict.w[lane], verdict.onset[lane] = max(w, verdict.w[lane]), pick(leads, onset, verdict.onset[lane])
+    verdict.onset[lane] = pick(leads, pick(sooner, onset, track.onset[i]), verdict.onset[lane])
+    verdict.w[lane] = max(w, verdict.w[lane])
     verdict.urgent[lane] += score.urgent[i]
     verdict.judged[lane] += 1.0 if residual == residual else 0.0
 
 
 @tile_step
-def _offer_all(
-    tuning: Tuning,
-    shape: Tile,
-    track: Tile,
-    score: Tile,
-    limits: Tile,
-    level: Tile,
-    step: Tile,
-    verdict: Tile,
+def _offer_tile(
+    tuning: Tuning, shape: Tile, track: Tile, score: Tile, limits: Tile, level: Tile, step: Tile,
+    only: int, verdict: Tile, lane: int,
+) -> None:  # fmt: skip
+    if only == _ALL:
+        for i in range(LANES):
+            _offer_one(tuning, shape, track, score, limits, level, step, i, verdict, i)
+    else:
+        _offer_one(tuning, shape, track, score, limits, level, step, only, verdict, lane)
+
+
+@part
+def _offer(
+    tuning: Tuning, at: int, only: int, lane: int, wiring: Wiring, state: State, scratch: Scratch
 ) -> None:
-    for i in range(LANES):
-        _offer(tuning, shape, track, score, limits, level, step, i, verdict, i)
+    """A tile of slots, each to the sensor in its lane; or `only` one of them, to that in `lane`."""
+    _offer_tile(
+        tuning, wiring.shapes[at], state.tracks[at], scratch.scores[at], wiring.limits[at, QUICK_LEVEL],
+        state.cusums[at, QUICK_LEVEL], state.cusums[at, QUICK_STEP], only, scratch.verdicts[0], lane,
+    )  # fmt: skip
 
 
 @tile_step
@@ -140,8 +138,8 @@ def advance(
 ) -> int:
     """Return the number of reports. `bands` is filled only if it has rows."""
     readings, scored, verdict = scratch.readings, scratch.scores, scratch.verdicts[0]
-    shapes, tracks, second_tile, sensor_of = wiring.shapes, state.tracks, wiring.second_tile, wiring.sensor_of
-    traits, cover, cusums, owned, count = wiring.traits, state.cover, state.cusums, out.w.shape[1], 0
+    second_tile, sensor_of = wiring.second_tile, wiring.sensor_of
+    traits, cover, owned, count = wiring.traits, state.cover, out.w.shape[1], 0
     for t in range(len(ticks)):
         tick, other = ticks[t], wiring.first_other
         residuals.take_readings(tick, values[t], offsets, wiring, state, readings)
@@ -160,31 +158,10 @@ def advance(
                 verdict.w[i], verdict.urgent[i], verdict.judged[i] = -1.0, 0.0, 0.0
             for at in (tile, np.int64(second_tile[tile])):
                 if at >= 0:
-                    level, step = cusums[at, QUICK_LEVEL], cusums[at, QUICK_STEP]
-                    _offer_all(
-                        tuning,
-                        shapes[at],
-                        tracks[at],
-                        scored[at],
-                        wiring.limits[at, QUICK_LEVEL],
-                        level,
-                        step,
-                        verdict,
-                    )
+                    _offer(tuning, at, _ALL, 0, wiring, state, scratch)
             while other < len(sensor_of) and sensor_of[other] < first + lanes:
-                at, lane = other // LANES, sensor_of[other] - first
-                level, step = cusums[at, QUICK_LEVEL], cusums[at, QUICK_STEP]
                 _offer(
-                    tuning,
-                    shapes[at],
-                    tracks[at],
-                    scored[at],
-                    wiring.limits[at, QUICK_LEVEL],
-                    level,
-                    step,
-                    other % LANES,
-                    verdict,
-                    lane,
+                    tuning, other // LANES, other % LANES, sensor_of[other] - first, wiring, state, scratch
                 )
                 other += 1
             if _conclude(tuning, traits[tile], readings[tile], cover[tile], verdict):

@@ -48,13 +48,13 @@ def expect(tick: int, wiring: Wiring, state: State, scratch: Scratch) -> None:
     expected.add_cycles(tick * wiring.tick_us, wiring.clock_changes, wiring.cycles, wiring.knots, now)
     expected.add_curves(wiring.curves, state.lagged, wiring.knots, readings, now)
     expected.apply_modes(tick, wiring.modes, state.modes, wiring.sensor_of, readings, now)
-    expected.add_sisters(wiring.sisters, readings, now)
+    expected.add_sisters(wiring, scratch.reading_doubles, scratch.said, now)
     expected.add_peers(wiring.peer_places, wiring.weights, scratch.reading_doubles, now)
 
 
 @part
 def fill(offsets: Floats, wiring: Wiring, scratch: Scratch) -> None:
-    readings, _, now, now_tiles, per_spread_tiles, scores, _, _ = scratch
+    readings, _, now, now_tiles, per_spread_tiles, scores = scratch[:6]
     per_spread, second_tile, rounded = wiring.per_spread, wiring.second_tile, 0
     for tile in range(len(second_tile)):
         _fill_tile(readings[tile], now_tiles[tile], per_spread_tiles[tile], scores[tile])

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.compiler.vectorised import part, pick, single
-from shiftwatch.detectors.plant.indicators import LOWEST, MEAN, ROUGHNESS, SCALE_RATIO
+from shiftwatch.detectors.plant.indicators import LOWEST, MEAN, RANGE, ROUGHNESS, SCALE_RATIO
 from shiftwatch.detectors.plant.running.layout import DOUBTFUL, RESTING, Tile
 from shiftwatch.detectors.plant.tuning import Tuning
 
 FLUSHING = 4.0  # readings, until the held value is a new one
-_LN2 = 0.6931471805599453
+_LN2, _UNKNOWN = 0.6931471805599453, float("nan")
 
 
 @part
@@ -128,15 +128,15 @@ def scales_ended(last_tick: int, tick: int, scales: int) -> int:
 
 @part
 @single
-def statistic_of(closed: Tile, statistic: int, i: int) -> float:
-    mean, roughness, lowest, highest = (
-        closed.mean[i],
-        closed.roughness[i],
-        closed.lowest[i],
-        closed.highest[i],
+def statistic_of(tuning: Tuning, statistic: int, shape: Tile, score: Tile, closed: Tile, i: int) -> float:
+    """NaN where the block says nothing of it."""
+    mean, roughness, low, high = closed.mean[i], closed.roughness[i], closed.lowest[i], closed.highest[i]
+    moved = chord_log((high - low) / shape.stride[i] + tuning.range_floor)
+    x = pick(
+        statistic == MEAN, mean, pick(statistic == ROUGHNESS, roughness, pick(statistic == LOWEST, low, high))
     )
-    extreme = lowest if statistic == LOWEST else highest
-    return mean if statistic == MEAN else roughness if statistic == ROUGHNESS else extreme  # type: ignore[no-any-return]
+    x = pick(statistic == RANGE, pick((score.flags[i] & RESTING) != 0, _UNKNOWN, moved), x)
+    return pick(closed.count[i] > 0.0, x, _UNKNOWN)  # type: ignore[no-any-return]
 
 
 @part

@@ -18,12 +18,14 @@ from shiftwatch.detectors.plant.running.layout import (
     Record,
     Scratch,
     State,
+    Tile,
     Wiring,
 )
 from shiftwatch.detectors.plant.running.scores import FLUSHING, clip
 from shiftwatch.detectors.plant.tuning import Tuning
 
 _BLIND_AFTER = 15  # readings
+_HIGHEST_RANK = 1e3
 _STUCK_RANK = 2.0  # as a step of so many times a sensor's limit
 
 
@@ -63,10 +65,11 @@ def judge(
         way, says, step = findings.take_finding(tuning, ways, slot, row, took, wiring, state, scratch)
         if says in (FOUND, BACK):
             departure = ways[way]
-            departure.onset, departure.found, departure.rank = onset, tick, rank
+            departure.onset, departure.found = onset, tick
+            departure.rank = min(max(rank, _plain_rank(tuning, way, departure, wiring)), _HIGHEST_RANK)
             departure.took = took
             departure.onset -= 2 * (wiring.indicators[row, SCALE] == 0)  # the readings that were withheld
-            departure.change += AGAINST_PEERS * _only_against_peers(departure, slots, wiring, state)
+            departure.change += AGAINST_PEERS * _only_against_peers(departure, wiring, state)
         sudden, slow = (sudden, _either(slow, says)) if way == DRIFT else (_either(sudden, says), slow)
         _start_again(slots, slot, step, way != DRIFT or says == NOTHING, wiring, state)
         if way == SHIFT and says == NORMAL:
@@ -151,11 +154,26 @@ def _strongest_finding(slots: Array, wiring: Wiring, state: State, scores: Array
                     else limits.down[i] + 1 / limits.down_per_width[i]
                 )
                 if aspect == STEP:
-                    far = min(far, max(shape.span[i], 8 * shape.noise[i]) / 1.5)
+                    far = min(far, _whole_range(shape, i))
                 elif row == indicators.QUICK_LEVEL:
                     far = max(far, departures.furthest(wiring, slot, row, cusum.w[i]))
-                rank = max(rank, min(abs(cusum.value[i]) / far, 1e3) * (0.5 if shape.against[i] else 1.0))
+                rank = max(rank, abs(cusum.value[i]) / far * (0.5 if shape.against[i] else 1.0))
     return best_slot, best_row, rank
+
+
+@part
+def _whole_range(shape: Tile, i: int) -> float:
+    return max(shape.span[i], 8 * shape.noise[i]) / 1.5  # type: ignore[no-any-return]
+
+
+@part
+def _plain_rank(tuning: Tuning, way: int, departure: Record, wiring: Wiring) -> float:
+    """A change that has grown by small steps, or is beyond what an indicator can show, is clear by its size."""
+    shape, i = wiring.shapes[departure.slot // LANES], departure.slot % LANES
+    if way == SCATTER:
+        return departure.rough / (2 * tuning.rough_ceiling * shape.stride[i] * shape.spread[i])  # type: ignore[no-any-return]
+    grown = way == SHIFT and abs(departure.amount) >= departure.furthest
+    return abs(departure.amount) / (_whole_range(shape, i) * shape.spread[i]) * grown  # type: ignore[no-any-return]
 
 
 @part
@@ -193,21 +211,18 @@ def _settle(slots: Array, shift: Record, wiring: Wiring, state: State) -> None:
 
 
 @part
-def _only_against_peers(departure: Record, slots: Array, wiring: Wiring, state: State) -> bool:
-    """Not if the sensor by itself has just moved by half as much."""
+def _only_against_peers(departure: Record, wiring: Wiring, state: State) -> bool:
+    """Not if the sensor by itself has just moved by half as much, or is rough."""
     if not wiring.shapes[departure.slot // LANES].against[departure.slot % LANES]:
         return False
-    size = departure.amount - departure.before
-    for slot in slots if departure.change <= DOWN else slots[:0]:
-        tile, i = slot // LANES, slot % LANES
-        shape, track = wiring.shapes[tile], state.tracks[tile]
-        level = state.references[tile, min(wiring.indicators[departure.row, SCALE], 1)].level[i]
-        moved = (
-            min(track.clean[i], track.past2[i]) if size > 0 else max(track.clean[i], track.past2[i])
-        ) - level
-        if not shape.against[i] and abs(moved) > 2 * shape.noise[i] and moved * shape.spread[i] / size > 0.5:
-            return False
-    return True
+    own, size = findings.own_slot(departure.slot, wiring), departure.amount - departure.before
+    tile, i = own // LANES, own % LANES
+    shape, track = wiring.shapes[tile], state.tracks[tile]
+    if departure.change > DOWN:
+        return bool(findings.moved(own, wiring, state) < 2 * shape.stride[i] * shape.spread[i])
+    level = state.references[tile, min(wiring.indicators[departure.row, SCALE], 1)].level[i]
+    moved = (min(track.clean[i], track.past2[i]) if size > 0 else max(track.clean[i], track.past2[i])) - level
+    return not (abs(moved) > 2 * shape.noise[i] and moved * shape.spread[i] / size > 0.5)
 
 
 @part

@@ -8,11 +8,11 @@ further tiles. Any others, which only sensors with modes have, follow in the ord
 import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Ints
-from shiftwatch.detectors.plant.indicators import LEVEL_ROWS, QUICK_LEVEL, SCALE, TABLE
+from shiftwatch.detectors.plant.indicators import ASPECT, LEVEL_ROWS, QUICK_LEVEL, SCALE, STEP, TABLE
 from shiftwatch.detectors.plant.limits import DOWN, UP, found_w_of, limits_of
 from shiftwatch.detectors.plant.running import layout
 from shiftwatch.detectors.plant.running.layout import LANES, Wiring, tiled, tiles_of
-from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tables, Tail, rows_of
+from shiftwatch.detectors.plant.tables import NO_LIMIT, SISTERS, Shape, Tables, Tail, rows_of
 from shiftwatch.detectors.plant.tuning import Tuning
 
 
@@ -56,16 +56,20 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
     for field, name in enumerate(layout.LIMITS.names or ()):
         limits[name][place] = derived[:, :, field]
     shapes = tiles_of(layout.SHAPE, by_slot(tables.shapes[mine], Shape()))
-    hours = tables.shapes[mine, Shape._fields.index("spacing_ticks")] * (tables.tick_us / 3.6e9)
+    shape, lowest = Shape._make(tables.shapes[mine].T), derived[:, :, UP : DOWN + 1].min(axis=2)
+    hours, found_w = shape.spacing_ticks * (tables.tick_us / 3.6e9), found_w_of(watches[:, 0], tuning)
+    memory = np.nan_to_num(tails[:, QUICK_LEVEL, Tail._fields.index("memory")], nan=1)
     more = {
         "spread": np.minimum(tables.spread[mine], 1e38),
-        "settles": np.clip(hours / tuning.settled_hours, tuning.settled_rate, tuning.recent_rate),
-        "keenest": derived[:, [row for row in LEVEL_ROWS if row < len(table)], UP : DOWN + 1].min(
-            axis=(1, 2)
-        ),
-        "found_w": found_w_of(watches[:, 0].astype(np.float64), tuning),
+        "found_w": found_w,
         "wander": np.minimum(derived[:, QUICK_LEVEL, UP] + derived[:, QUICK_LEVEL, DOWN], NO_LIMIT),
-        "memory": np.nan_to_num(tails[:, QUICK_LEVEL, Tail._fields.index("memory")], nan=1),
+        "memory": memory,
+        "settles": np.clip(hours / tuning.settled_hours, tuning.settled_rate, tuning.recent_rate),
+        "keenest": lowest[:, [row for row in LEVEL_ROWS if row < len(table)]].min(axis=1),
+        "keenest_step": lowest[:, table[:, ASPECT] == STEP].min(axis=1),
+        "handicap": tuning.handicap / memory,
+        "regained": found_w / (found_w - tuning.handicap / memory),
+        "stales": tuning.stale * shape.against / shape.spacing_ticks,
     }
     for name, values in more.items():
         shapes[name] = by_slot(values, 10).reshape(-1, LANES)
@@ -87,7 +91,7 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
         np.column_stack([peers[:, 0], layout.shared_places(peers[:, 1:].astype(np.int64))]).astype(np.uint32),
         peers,
         np.array(tables.weights[rows_of(tables.related, residuals)]),
-        local(tables.sisters, slice(1, 2)),
+        *_side_by_side(local(tables.sisters, slice(1, 2))),
         local(tables.modes, slice(1, 2)),
         local(tables.cycles),
         local(tables.curves, slice(1, 2)),
@@ -97,6 +101,15 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
         np.array(tables.clock_changes),
         int(tables.tick_us),
     )
+
+
+def _side_by_side(sisters: Array) -> tuple[Array, Array, Array, Array]:
+    """Their slots; and [SISTERS, slot] their places, weights and offsets. A spare one says NaN."""
+    slots, first, column = np.unique(sisters[:, 0], return_index=True, return_inverse=True)
+    table = np.tile(np.array([0.0, 0.0, np.nan])[:, None, None], (1, SISTERS, len(slots)))
+    table[:, np.arange(len(sisters)) - first[column], column] = sisters[:, 1:].T
+    places = layout.shared_places(table[0].astype(np.int64))
+    return slots.astype(np.uint32), places.astype(np.uint32), table[1], table[2]
 
 
 def _slots(sensors: Array, ranks: Array, count: int) -> tuple[Array, Array, int]:

@@ -17,6 +17,7 @@ from shiftwatch.detectors.plant.indicators import (
     MEAN,
     QUICK_LEVEL,
     QUICK_SCATTER,
+    RANGE,
     ROUGHNESS,
     SCATTER,
     STEP,
@@ -163,6 +164,7 @@ class Detector:
                 ROUGHNESS: sum(rough for _, rough in block) / len(block),
                 LOWEST: min(values),
                 HIGHEST: max(values),
+                RANGE: chord_log((max(values) - min(values)) / self.shape.stride + T.range_floor),
             }
             for cusum in (each for each in self.cusums if each.of.scale == scale):
                 if cusum.of.aspect == STEP:
@@ -246,7 +248,8 @@ class Detector:
             home, wanders, total = shift.home, shift.wanders, shift.steps + step
         else:
             strayed = abs(start) > cusum.furthest[1 if start > 0 else -1]
-            mends = steps and strayed and -normal / 2 < new * math.copysign(1, start) < abs(start)
+            beyond = cusum.furthest[-1 if start > 0 else 1] / 2
+            mends = steps and strayed and -beyond < new * math.copysign(1, start) < abs(start)
             wanders = steps and self.shape.memory >= T.wandering_memory
             home = start if wanders or "drift" in self.away else 0
             if mends or abs(new - home) < T.near * abs(step):
