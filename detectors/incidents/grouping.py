@@ -94,6 +94,11 @@ class Grouping:
         later = min(report.onset for report in group.reports) - incident.onset
         return later <= self._policy.join_ticks if faint else incident.wide and later <= AT_ONCE_TICKS
 
+    def echoes_of(self, incident: Incident, sensor: int) -> list[int]:
+        """The members that are off only against peers, of which this is one."""
+        leaning = self._leaning[incident.id].get(sensor, ())
+        return [s for s in leaning if incident.members[s].change & AGAINST_PEERS and _is_off(incident, s)]
+
     def is_the_cause(self, incident: Incident, group: Group) -> bool:
         """Whether a sensor of the group has moved, and the incident so far has only its echoes."""
         moved = (report.sensor for report in group.reports if not report.change & AGAINST_PEERS)

@@ -1,13 +1,13 @@
-"""Keeps from the incidents the reports that tell of no fault of their own sensor.
+"""Keeps from the incidents the reports that tell of no new fault of their own sensor.
 
 An **echo** is a sensor that is off only against its peers, because one of those has moved. It counts as
 normal for as long as that peer is off.
 
-A **fleeting** change is a faint one that ended by itself. When its sensor makes such a change again, that
-must last twice as long before it counts. So a lasting fault is told later, and is never lost.
+A **fleeting** change is a faint one that ended by itself within FLEETING_TICKS. When its sensor makes such a
+change again, that must last twice as long before it counts. So a lasting fault is told a little later.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import msgspec
@@ -20,96 +20,95 @@ from shiftwatch.detectors.model.reports import (
     NORMAL,
     REPORT_EVERY,
     RISING,
+    SHELVED,
     TOLERATED,
     Report,
 )
 from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Scheme
 
-_ECHO_TICKS = 3 * REPORT_EVERY  # after a sensor's last report, until those that lean on it have noticed
+FLEETING_TICKS = 48
+_ECHO_TICKS = 5 * REPORT_EVERY  # after a sensor's last report, until those that lean on it have noticed
+_ENDS = {NORMAL, *ANSWERS}
 _PEERS_KEPT = 4_096  # sensors
 
 
 class Absence(msgspec.Struct):
-    """A sensor's latest time away from normal. A `clock` counts the ticks that have been judged."""
+    """A sensor's latest time away from normal."""
 
-    onset: int  # a tick
-    heard: int  # the clock at its latest report ...
-    heard_tick: int  # ... and the tick
-    w: float
-    alone: bool  # it moved, and was not only off against its peers
+    found: int  # a tick, as is the next
+    onset: int
+    says: int = FOUND  # its latest report, ...
+    tick: int = 0  # ... the tick of that ...
+    heard: int = 0  # ... and the clock, which counts the ticks that have been judged
+    w: float = 0.0
     peak: float = 0.0
-    says: int = FOUND  # its latest report
+    moved: bool = False  # and was not only off against its peers
     fleeting_ticks: int = 0  # the longest of its fleeting changes ...
     fleeting_peak: float = 0.0  # ... and the furthest
 
 
 class Screen:
-    """`absences` are by sensor and kind, and are kept up to date in place."""
+    """`absences` are by kind and sensor, and are kept up to date in place."""
 
     def __init__(self, scheme: Scheme, policy: AssetPolicy, absences: list[dict[int, Absence]]) -> None:
         self._policy, self._absences = policy, absences
         self._peers_of = lru_cache(_PEERS_KEPT)(scheme.peers_of)
         self._sisters_of = lru_cache(_PEERS_KEPT)(scheme.sisters_of)
 
-    def passed(
-        self, reports: Sequence[Report], clock: int, is_known: Callable[[Report], bool]
-    ) -> Iterator[Report]:
-        """Of one tick. What is held back says NORMAL. `is_known` says whether an incident has the sensor."""
+    def held_back(
+        self, reports: Sequence[Report], clock: int, known: Callable[[Report], bool]
+    ) -> set[Report]:
+        """Of one tick. Nothing is kept from an incident that is `known` to have the sensor."""
         for report in reports:
             if report.says != RISING:
                 self._note(report, clock)
-        for report in reports:
-            away = report.says != NORMAL and report.says not in ANSWERS
-            held = (
-                away and not is_known(report) and (self._is_echo(report, clock) or self._is_fleeting(report))
-            )
-            yield report._replace(says=NORMAL) if held else report
+        away = (report for report in reports if report.says not in _ENDS and not known(report))
+        return {report for report in away if self._is_echo(report, clock) or self._is_fleeting(report)}
 
     def _note(self, report: Report, clock: int) -> None:
-        absences, alone = self._absences[report.kind], not report.change & AGAINST_PEERS
-        last, away = absences.get(report.sensor), report.says != NORMAL and report.says not in ANSWERS
-        if away and (last is None or last.says == NORMAL or last.says in ANSWERS):
-            absences[report.sensor] = now = Absence(report.onset, clock, report.tick, report.w, alone)
+        absences, away = self._absences[report.kind], report.says not in _ENDS
+        now = last = absences.get(report.sensor)
+        if away and (last is None or last.says in _ENDS):
+            now = absences[report.sensor] = Absence(report.tick, report.onset)
             if last and last.says == NORMAL and clock - last.heard < self._policy.interval_rows:
                 now.fleeting_ticks, now.fleeting_peak = last.fleeting_ticks, last.fleeting_peak
-            last = now
-        if last is None:
+        if now is None:
             return
-        last.heard, last.heard_tick, last.says = clock, report.tick, report.says
+        now.says, now.tick, now.heard = report.says, report.tick, clock
         if away:
-            last.w, last.peak, last.alone = (
-                max(last.w, report.w),
-                max(last.peak, abs(report.size)),
-                last.alone or alone,
-            )
-        elif not is_clear(last.w, self._policy):
-            last.fleeting_ticks = max(last.fleeting_ticks, report.tick - last.onset)
-            last.fleeting_peak = max(last.fleeting_peak, last.peak)
+            now.w, now.peak = max(now.w, report.w), max(now.peak, abs(report.size))
+            now.moved |= not report.change & AGAINST_PEERS
+        elif now.tick - now.onset <= FLEETING_TICKS and not is_clear(now.w, self._policy):
+            now.fleeting_ticks = max(now.fleeting_ticks, now.tick - now.onset)
+            now.fleeting_peak = max(now.fleeting_peak, now.peak)
+
+    def _absence_of(self, report: Report) -> Absence:
+        """One that only a sum would name has none yet."""
+        now = self._absences[report.kind].get(report.sensor)
+        if now is None or now.says in _ENDS:
+            return Absence(report.tick, report.onset, w=report.w)
+        return now
 
     def _is_fleeting(self, report: Report) -> bool:
-        now = self._absences[report.kind].get(report.sensor)
-        if now is None or now.says == NORMAL or is_clear(now.w, self._policy):
-            return False
-        wait_ticks = 2 * min(now.fleeting_ticks, self._policy.standing_after_ticks)
-        return report.tick - now.onset < wait_ticks and now.peak <= MUCH * now.fleeting_peak
+        now = self._absence_of(report)
+        alike = now.peak <= MUCH * now.fleeting_peak and not is_clear(now.w, self._policy)
+        return alike and report.tick - now.onset < min(2 * now.fleeting_ticks, FLEETING_TICKS)
 
     def _is_echo(self, report: Report, clock: int) -> bool:
-        """One sister that has moved is outvoted."""
-        own = self._absences[report.kind].get(report.sensor) if report.says != RISING else None
-        if not report.change & AGAINST_PEERS or (own and own.alone):
+        if not report.change & AGAINST_PEERS or (own := self._absence_of(report)).moved:
             return False
-        w = own.w if own else report.w
-        moved = {
-            peer for peer in self._peers_of(report.sensor) if self._explains(peer, report.onset, w, clock)
+        causes = {
+            peer
+            for peer in self._peers_of(report.sensor)
+            for absences in self._absences
+            if peer in absences and _explains(absences[peer], own, clock)
         }
-        sisters = self._sisters_of(report.sensor)
-        return bool(moved.difference(sisters)) or 2 * len(moved) >= max(len(sisters), 1)
+        sisters = self._sisters_of(report.sensor)  # of which a few are outvoted
+        return bool(causes.difference(sisters)) or 2 * len(causes) >= max(len(sisters), 1)
 
-    def _explains(self, peer: int, onset: int, w: float, clock: int) -> bool:
-        for absence in filter(None, (absences.get(peer) for absences in self._absences)):
-            # One that was labelled false reports no more, but it stays where it is.
-            stays = absence.says == TOLERATED and onset <= absence.heard_tick + _ECHO_TICKS
-            lasts = stays or clock <= absence.heard + _ECHO_TICKS
-            if lasts and (absence.alone or absence.w > MUCH * w):
-                return True
-        return False
+
+def _explains(peer: Absence, own: Absence, clock: int) -> bool:
+    # One that was shelved or labelled false reports no more, but it may stay where it is.
+    lasts = peer.says in (SHELVED, TOLERATED) or clock <= peer.heard + _ECHO_TICKS
+    leads = peer.moved or peer.says in ANSWERS or (peer.found < own.found and peer.w > own.w)
+    return lasts and leads and own.onset <= peer.tick + REPORT_EVERY * (peer.says != NORMAL)

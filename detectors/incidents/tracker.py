@@ -121,16 +121,15 @@ class AssetTracker:
 
     def _take_tick(self, tick: int, reports: list[Report], high: bool) -> None:
         found: dict[tuple[int, int], list[Report]] = defaultdict(list)
-        passed = list(self._screen.passed(reports, self.state.clock, self._is_known))
-        fresh = {row.sensor for row, now in zip(reports, passed, strict=True) if now is not row}
-        for report in (now for row, now in zip(reports, passed, strict=True) if row.says != RISING):
-            if not self._followed(report):
+        held_back = self._screen.held_back(reports, self.state.clock, self._is_known)
+        for report in reports:
+            if report.says != RISING and report not in held_back and not self._followed(report):
                 found[report.kind, int(self._assets.of_sensor[report.sensor])].append(report)
         groups = [
             Group(asset, rows, max(row.w for row in rows), self._policy.found_w)
             for (_, asset), rows in found.items()
         ]
-        fresh |= {row.sensor for group in groups for row in group.reports}
+        fresh = {row.sensor for rows in (held_back, *found.values()) for row in rows}
         free: list[Report] = []
         held: list[Report] = []
         for report in (report for report in reports if report.says == RISING):
@@ -194,8 +193,9 @@ class AssetTracker:
                     self._apply(incident, sensor, News.NORMAL)
                     incident.members[sensor].size, incident.members[sensor].ended_by = 0.0, "recovered"
                 else:
-                    incident.members[sensor].ended_by = ANSWERS[report.says]
-                    self._apply(incident, sensor, News.REMOVED)
+                    for each in (sensor, *self._grouping.echoes_of(incident, sensor)):
+                        incident.members[each].ended_by = ANSWERS[report.says]
+                        self._apply(incident, each, News.REMOVED)
         return True
 
     def _confirm_suspicion(self, report: Report) -> None:

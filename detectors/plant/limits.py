@@ -44,7 +44,9 @@ def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuni
     Each argument has a row for each residual.
     """
     limits = np.empty((*tails.shape[:2], 6), np.float32)
-    tails, shapes, watches = (np.array(each, np.float32) for each in (tails, shapes, watches))
+    tails, shapes, watches = (
+        np.array(each, np.float32).astype(np.float64) for each in (tails, shapes, watches)
+    )
     _derive(
         tails,
         shapes,
@@ -70,7 +72,7 @@ def _derive(
     out: Array,
 ) -> None:
     for residual in range(len(tails)):
-        s, w = shapes[residual].astype(np.float64), watches[residual].astype(np.float64)
+        s, w = shapes[residual], watches[residual]
         shape, watch = (
             Shape(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11]),
             Watch(w[0], w[1], w[2], w[3], w[4]),
@@ -80,11 +82,7 @@ def _derive(
         reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 81.0)))
         doubted = shape.explained * _unsteadiness(tails[residual], table) * reach
         for row in range(tails.shape[1]):
-            t, aspect, limits = (
-                tails[residual, row].astype(np.float64),
-                table[row, ASPECT],
-                out[residual, row],
-            )
+            t, limits = tails[residual, row], out[residual, row]
             tail = Tail(t[0], t[1], t[2], t[3], t[4], t[5], t[6])
             limits[CENTRE] = tail.centre if tail.centre == tail.centre else 0.0
             faint = row == QUICK_LEVEL and tail.memory < tuning.faint_memory and not tail.width
@@ -93,7 +91,7 @@ def _derive(
                 limit, width = NO_LIMIT, 1.0
                 if tail.centre == tail.centre and _is_watched(side, table[row], shape, watch):
                     limit, width = _limit(tail, side, table[row], faint, shape, found_w[residual], tuning)
-                    limit = max(limit, _least(tail, side, aspect, shape, asked, doubted, tuning))
+                    limit = max(limit, _least(tail, side, table[row], shape, asked, doubted, tuning))
                     width = max(width, limit / 10) if limit < NO_LIMIT else 1.0
                 limits[side], limits[side + 2] = min(limit, NO_LIMIT), 1 / width
 
@@ -113,7 +111,7 @@ def _unsteadiness(tails: Array, table: Array) -> float:
     """From 0 for a residual with a steady scatter, to 1 for one whose scatter comes and goes."""
     most = 1.0  # as it is for any steady law
     for row in range(len(tails)):
-        usual, readings = np.float64(tails[row, 1]), SCALE_RATIO ** table[row, SCALE]
+        usual, readings = tails[row, 1], SCALE_RATIO ** table[row, SCALE]
         if table[row, STATISTIC] == ROUGHNESS and table[row, SCALE] <= 3 and usual == usual:
             most = max(most, usual * math.sqrt(readings))
     return min(max(2 * (most - 1.25), 0.0), 1.0)
@@ -170,10 +168,10 @@ def _limit(
 
 @kernel
 def _least(
-    tail: Tail, side: int, aspect: int, shape: Shape, asked: float, doubted: float, tuning: Tuning
+    tail: Tail, side: int, row: Array, shape: Shape, asked: float, doubted: float, tuning: Tuning
 ) -> float:
     """The limit under which a change is no fault, or cannot be trusted."""
-    least = max(shape.resolution, asked)
+    least, aspect = max(shape.resolution, asked), row[ASPECT]
     if aspect == SCATTER and shape.switches:
         return shape.resolution * (1.0 if side == UP else 0.6)
     if aspect == SCATTER and side == UP:
@@ -185,6 +183,8 @@ def _least(
     unseen = tuning.least_shift + min(tuning.unseen_wander / shape.readings, 1.5)
     if aspect == STEP:
         return max(least, unseen * shape.noise, tuning.step_trust * doubted)
+    if row[STATISTIC] != MEAN:
+        unseen *= min(tuning.least_shift + 4 * tail.usual, 1.0)  # a floor may stay put while the level moves
     return max(least, unseen, tuning.level_trust * doubted)
 
 

@@ -158,7 +158,7 @@ def advance(
                 verdict.w[i], verdict.urgent[i], verdict.judged[i] = -1.0, 0.0, 0.0
             for at in (tile, np.int64(second_tile[tile])):
                 if at >= 0:
-                    _offer(tuning, at, _ALL, 0, wiring, state, scratch)
+                    _offer(tuning, int(at), _ALL, 0, wiring, state, scratch)
             while other < len(sensor_of) and sensor_of[other] < first + lanes:
                 _offer(
                     tuning, other // LANES, other % LANES, sensor_of[other] - first, wiring, state, scratch

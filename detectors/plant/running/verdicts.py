@@ -168,7 +168,7 @@ def _whole_range(shape: Tile, i: int) -> float:
 
 @part
 def _plain_rank(tuning: Tuning, way: int, departure: Record, wiring: Wiring) -> float:
-    """A change that has grown by small steps, or is beyond what an indicator can show, is clear by its size."""
+    """What has grown by small steps, or is beyond what an indicator can show, is clear by its size."""
     shape, i = wiring.shapes[departure.slot // LANES], departure.slot % LANES
     if way == SCATTER:
         return departure.rough / (2 * tuning.rough_ceiling * shape.stride[i] * shape.spread[i])  # type: ignore[no-any-return]

@@ -71,7 +71,7 @@ def test_the_increment_is_the_papers_with_its_extremes_held():
 def test_the_step_of_each_reading_uses_vector_instructions_and_no_fast_math():
     cusums, step = Run(noise(count=2)).model.scheme.cusums(range(2)), evidence._take_reading
     wiring, state, scratch = cusums._wiring, cusums._state, cusums._scratch
-    tiles = wiring.shapes[0], state.tracks[0], scratch.scores[0], scratch.closed[0]
+    tiles = wiring.shapes[0], state.tracks[0], scratch.scores[0], scratch.closed[0], state.blocks[0, 0]
     arguments = 1, cusums._tuning, *tiles, state.slacks[0, 0], wiring.limits[0, 0], state.cusums[0, 0]
     types = tuple(map(step.typeof_pyval, arguments))
     step.compile(types)
