@@ -4,8 +4,6 @@ They carry over, by the names of their assets and sensors. Departures carry over
 reports go on. The paper's scheme keeps none, so there a sensor is only suspected until it is found again.
 """
 
-from typing import TypeVar
-
 import msgspec
 
 from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
@@ -16,7 +14,6 @@ from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.model.reports import DRIFT
 
-Kept = TypeVar("Kept")
 TICKS_TO_FIND = 100
 
 
@@ -27,12 +24,15 @@ def hand_over(
     if old is None:
         return AssetTracker(model), []
 
-    def renumbered(by_sensor: dict[int, Kept]) -> dict[int, Kept]:
-        names = ((old.model.sensors[sensor], kept) for sensor, kept in by_sensor.items())
-        return {model.index[name]: kept for name, kept in names if name in model.index}
-
-    absences, alarms = [renumbered(each) for each in old.state.absences], []
-    state = OpenIncidents({}, old.state.clock, renumbered(old.state.leaders), absences)
+    absences = [
+        {
+            model.index[name]: each
+            for sensor, each in kind.items()
+            if (name := old.model.sensors[sensor]) in model.index
+        }
+        for kind in old.state.absences
+    ]
+    state, alarms = OpenIncidents({}, old.state.clock, absences), []
     for incident in old.state.incidents.values():
         if carried := _carried(incident, old.model, model, tick, state.clock):
             state.incidents[incident.id] = carried

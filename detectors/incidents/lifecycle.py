@@ -31,12 +31,12 @@ _SWINGS_OF_NOISE = 2  # a sensor that has reversed more often is called noisier
 _GROWS = 4  # each page makes the next wait so many times as long
 _SHARP_WAIT, _FIRST_WAIT = 10, 30  # ticks after a page
 _LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 4, 24, 8  # times `standing_after`
-_PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showed may be the rest of a cycle
+PART_OF_A_CYCLE = 4  # a lull of up to so many times as long as the fault showed may be the rest of a cycle
 _FAINT_PART = (
     8  # a faint loss of scatter or change of rhythm may seem to be over for one part in so many of its time
 )
 _SWING_WAIT = 45  # ticks in which a sensor that has gone both ways may show that its scatter has grown
-_SAME_HOUR = 0.1  # of a day
+SAME_HOUR = 0.1  # of a day
 _LOST_AFTER = 4 * REPORT_EVERY  # a sensor that is still off would have said so, unless statistics were lost
 
 
@@ -166,15 +166,11 @@ def is_clear(w: float, policy: AssetPolicy) -> bool:
 
 def comes_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
     """Whether going as far again now is the same trouble: soon after, or at the same hour of the next day."""
-    lull = max(policy.patience_ticks, _PART_OF_A_CYCLE * (member.until - member.since))
-    late = _SAME_HOUR * policy.day_ticks
+    lull = max(policy.patience_ticks, PART_OF_A_CYCLE * (member.until - member.since))
+    late = SAME_HOUR * policy.day_ticks
     # One that has not been normal since may only have been out of sight, as by night.
     lull = max(lull, int(policy.day_ticks + late) * (member.condition is OFF))
     return clock <= member.until + lull or abs(clock - member.since - policy.day_ticks) < late
-
-
-def may_come_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
-    return clock < member.since + policy.day_ticks or comes_back(member, clock, policy)
 
 
 def news_of(
@@ -225,14 +221,6 @@ def inherit(member: Member, last: Member) -> None:
         last.swings,
     )
     member.times = last.times + (last.condition is RECOVERED)
-
-
-def lull_after(last: Member, report: Report, clock: int, policy: AssetPolicy) -> int:
-    """The time since a sensor's last incident, if this is the same trouble again; or else 0."""
-    lull = clock - last.heard
-    alike = change_of(last.change) == change_of(report.change) or 2 * lull <= policy.patience_ticks
-    same = last.ended_by == "recovered" and alike and abs(report.size) <= MUCH * last.peak
-    return lull * (same and comes_back(last, clock, policy))
 
 
 def take_change(

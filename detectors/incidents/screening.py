@@ -5,6 +5,8 @@ normal for as long as that peer is off.
 
 A **fleeting** change is a faint one that ended by itself within FLEETING_TICKS. When its sensor makes such a
 change again, that must last twice as long before it counts. So a lasting fault is told a little later.
+
+It also remembers whether a change is the same trouble coming back, whose incident then waits for the next.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +14,7 @@ from functools import lru_cache
 
 import msgspec
 
-from shiftwatch.detectors.incidents.lifecycle import MUCH, is_clear
+from shiftwatch.detectors.incidents.lifecycle import MUCH, PART_OF_A_CYCLE, SAME_HOUR, is_clear
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import (
     ANSWERS,
@@ -43,6 +45,8 @@ class Absence(msgspec.Struct):
     w: float = 0.0
     peak: float = 0.0
     moved: bool = False  # and was not only off against its peers
+    lull_ticks: int = 0  # since the one before, if this is the same trouble again
+    times: int = 1
     fleeting_ticks: int = 0  # the longest of its fleeting changes ...
     fleeting_peak: float = 0.0  # ... and the furthest
 
@@ -72,6 +76,8 @@ class Screen:
             now = absences[report.sensor] = Absence(report.tick, report.onset)
             if last and last.says == NORMAL and clock - last.heard < self._policy.interval_rows:
                 now.fleeting_ticks, now.fleeting_peak = last.fleeting_ticks, last.fleeting_peak
+                if self._comes_back(last, report, clock):
+                    now.lull_ticks, now.times = clock - last.heard, last.times + 1
         if now is None:
             return
         now.says, now.tick, now.heard = report.says, report.tick, clock
@@ -81,6 +87,14 @@ class Screen:
         elif now.tick - now.onset <= FLEETING_TICKS and not is_clear(now.w, self._policy):
             now.fleeting_ticks = max(now.fleeting_ticks, now.tick - now.onset)
             now.fleeting_peak = max(now.fleeting_peak, now.peak)
+
+    def _comes_back(self, last: Absence, report: Report, clock: int) -> bool:
+        """Soon after, or at the same hour of the next day; and no more clearly."""
+        policy = self._policy
+        rest_of_cycle = PART_OF_A_CYCLE * (last.tick - last.found) * (not is_clear(report.w, policy))
+        soon = clock - last.heard <= max(policy.patience_ticks, rest_of_cycle)
+        daily = abs(report.onset - last.onset - policy.day_ticks) < SAME_HOUR * policy.day_ticks
+        return (soon or daily) and report.w <= MUCH * last.w
 
     def _absence_of(self, report: Report) -> Absence:
         """One that only a sum would name has none yet."""

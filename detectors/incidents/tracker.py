@@ -55,7 +55,6 @@ class OpenIncidents(msgspec.Struct):
 
     incidents: dict[str, Incident] = {}  # the oldest first
     clock: int = 0  # the ticks that have been judged
-    leaders: dict[int, Member] = {}  # of incidents that have cleared, while their trouble may come back
     absences: list[dict[int, Absence]] = msgspec.field(default_factory=lambda: [{}, {}])  # by kind and sensor
 
 
@@ -269,10 +268,6 @@ class AssetTracker:
         )
         if (route := self._grouping.route_of(group)) != self._assets.routes[asset]:
             incident.routed_by = route
-        if last := self.state.leaders.get(lead.sensor):
-            incident.lull_ticks = incident.all_lull_ticks = lifecycle.lull_after(
-                last, lead, clock, self._policy
-            )
         self.state.incidents[key] = incident
         return incident
 
@@ -284,16 +279,18 @@ class AssetTracker:
         )
         for report in sorted(group.reports, key=lambda report: -report.w):
             member = lifecycle.member_of(report, SUSPECTED if report.says == RISING else OFF, clock)
-            last, holders = (
-                self.state.leaders.pop(report.sensor, None),
-                self._holders.get((report.sensor, report.kind)),
-            )
+            holders = self._holders.get((report.sensor, report.kind))
             if holders and lifecycle.comes_back(
                 held := holders[-1].members[report.sensor], clock, self._policy
             ):
                 lifecycle.inherit(member, held)
-            elif last and lifecycle.lull_after(last, report, clock, self._policy):
-                lifecycle.inherit(member, last)
+            if report.says != RISING:
+                absence = self.state.absences[report.kind][report.sensor]
+                member.times = max(member.times, absence.times)
+                incident.lull_ticks = max(incident.lull_ticks, absence.lull_ticks)
+                incident.all_lull_ticks = (
+                    incident.lull_ticks if event == "opened" else incident.all_lull_ticks
+                )
             if report.sensor in incident.members:
                 self._unindex(incident, report.sensor)
             else:
@@ -427,7 +424,3 @@ class AssetTracker:
         self._grouping.remove(incident)
         for sensor in incident.members:
             self._unindex(incident, sensor)
-        sensor, lead = next(iter(incident.members.items()))
-        leaders = self.state.leaders | ({sensor: lead} if lead.ended_by == "recovered" else {})
-        clock, policy = self.state.clock, self._policy
-        self.state.leaders = {s: m for s, m in leaders.items() if lifecycle.may_come_back(m, clock, policy)}
