@@ -14,7 +14,7 @@ class Tuning(NamedTuple):
     rough_floor: float = 0.05  # strides: no reading counts as smoother ...
     rough_resting: float = 0.4  # ... one that rests at an end of its range counts as usual ...
     rough_ceiling: float = 8.0  # ... and none as rougher
-    range_floor: float = 0.1  # strides: no block counts as flatter
+    range_floor: float = 0.15  # strides: no block counts as flatter
     recent_rate: float = 0.1  # of the level that a reading steps from: longer than a spike lasts
     block_rate: float = 0.25  # the same for a block
     settled_rate: float = 0.005  # what takes longer than this average is drift ...
@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     heaviest: float = 1.5
     heavier: float = 1.6  # times as much beyond 1 is taken for where the baseline never went
     scatter_tail: float = 0.8  # of that extrapolation is taken for a scatter, which is a log already
-    other_side: float = 1.5  # a side that went less far than the other may go so much further
+    other_side: float = 2.0  # a side that went less far than the other may go so much further
     student: float = 0.8  # times Student's allowance for a tail that rests on few swings
     unseen_wander: float = 400.0  # spreads × readings, for a wander that the baseline is too short to show
     least_shift: float = 0.3  # spreads
@@ -46,7 +46,7 @@ class Tuning(NamedTuple):
     )
     step_trust: float = 0.09  # ... or this, for a step
     huge: float = 0.8  # of a sensor's range: no limit of a step is higher, so that a huge one always pages
-    flat: float = 1.4  # times the flattest block of the baseline: no limit of a range is further
+    flat: float = 1.6  # times the flattest block of the baseline: no limit of a range is further
 
     # Evidence
     linear: float = 1.6486  # the slope of the paper's Y for α = 0.5, with its extremes scaled to ±1
