@@ -79,7 +79,7 @@ def _derive(
         )
         asked = max(watch.least_change / spreads[residual], watch.least_share * shape.level)
         # An expected value is trusted less, the further beyond its baseline the rate asked reaches.
-        reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 81.0)))
+        reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 625.0)))
         doubted = shape.explained * _unsteadiness(tails[residual], table) * reach
         for row in range(tails.shape[1]):
             t, limits = tails[residual, row], out[residual, row]

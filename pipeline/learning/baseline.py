@@ -30,12 +30,14 @@ from shiftwatch.detectors.model.scheme import Baseline
 from shiftwatch.pipeline.learning.edits import Draft, Edit, edited
 from shiftwatch.pipeline.learning.history import PlantHistory
 from shiftwatch.pipeline.learning.levels import (
+    Line,
     day_ticks,
     days_of,
     has_stepped,
     is_off,
     is_season,
     line_through,
+    moves_as_before,
     times_away,
     wear_in,
 )
@@ -79,6 +81,7 @@ class Lessons:
         self.edits = [Edit(pause.start, pause.stop, pause.sensors) for pause in pauses_in(actions)]
         self.faults: list[Edit] = []  # what was labelled real. The trial needs it, and the fit must not.
         self.answers: list[Action] = []  # that the round gives itself, if its model takes over
+        self.kept: set[str] = set()  # away, with nothing new to learn, so their fit stays
         found = spells.habits(self._labels, history.catalogue)
         self.habits = [*found.frequent, *found.regular]
         self.answered = {spell.sensor for spell in self.habits}  # the model is to be less keen on these
@@ -268,10 +271,14 @@ class Lessons:
         by_day = self._levels if of_level else self._roughness
         days = by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER)
         times, share = times_away(*days), len(after) / (len(before) + len(after))
-        if of_level and (has_stepped(*days) or (times <= 1 and (is_off(before, after) or is_off(*days)))):
-            self._move_home(draft, starts, float(np.median(before)))
-        elif share <= (HABIT_SHARE if max(times, len(starts)) >= HABIT_TIMES else _MOST_OF_IT):
+        shifted = of_level and (
+            has_stepped(*days) or (times <= 1 and (is_off(before, after) or is_off(*days)))
+        )
+        if shifted and moves_as_before(before, after):
+            self._move_home(draft, starts, before)
+        elif share <= (HABIT_SHARE if times >= HABIT_TIMES else _MOST_OF_IT):
             draft.leave_out(onset - _MARGIN_TICKS, FOREVER)
+            self.kept.add(draft.name)
         else:
             self.habits += spells
             self.answered.add(draft.name)
@@ -280,13 +287,16 @@ class Lessons:
             if back and self._now - onset >= _HOLDS_DAYS * self._day:
                 self._accept({draft.name: 0.0}, onset, spells[0].incident, _HOW_IT_RUNS)
 
-    def _move_home(self, draft: Draft, starts: Sequence[int], home: float) -> None:
+    def _move_home(self, draft: Draft, starts: Sequence[int], before: Floats) -> None:
         """Each of the `starts` may be of a further change."""
         draft.leave_out(starts[0] - _MARGIN_TICKS, starts[0] + _MARGIN_TICKS)
         for start, stop in pairwise([*starts, FOREVER]):
             ticks, away = draft.between(start, stop)
             if len(ticks) and ticks[-1] - ticks[0] >= self._day / 2:
                 line = line_through(days_of(ticks, away, self._day), start)
-                draft.move(start, stop, home - line.level, -line.slope)
+                # A move by whole steps keeps a sensor's rounding as it is.
+                if abs(line.slope) * (ticks[-1] - start) < np.ptp(before) / 2:
+                    line = Line(start, float(np.quantile(away, 0.5, method="lower")), 0.0)
+                draft.move(start, stop, np.quantile(before, 0.5, method="lower") - line.level, -line.slope)
             else:
                 draft.leave_out(start, stop)

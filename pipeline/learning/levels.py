@@ -14,6 +14,7 @@ _WEAR_CORRELATION = 0.985  # of the days' levels with time. A random walk seldom
 _WEAR_MOST = 3.0  # usual steps between readings, in a day. What moves faster is a counter or a tank.
 _SEASON_DAYS = 7
 _NEARLY_ALL = 0.9
+_ALIKE_STRIDES = 3.0
 
 
 class Days(NamedTuple):
@@ -74,6 +75,14 @@ def is_off(before: Floats, after: Floats) -> bool:
     if not (len(before) and len(after)):
         return False
     return bool(max((after > np.median(before)).mean(), (after < np.median(before)).mean()) >= _NEARLY_ALL)
+
+
+def moves_as_before(before: Floats, after: Floats) -> bool:
+    """Whether it has only another level. A machine that has stopped is also off, but far stiller."""
+    was, now = (
+        np.quantile(np.abs(np.diff(values)), 0.9) if len(values) > 1 else 0.0 for values in (before, after)
+    )
+    return bool(was <= _ALIKE_STRIDES * now and now <= _ALIKE_STRIDES * was)
 
 
 def times_away(before: Floats, after: Floats) -> int:

@@ -135,7 +135,8 @@ class Learner:
         answers, faults = (lessons.answers, lessons.faults) if lessons else ([], [])
         edits = [*self._excluded(setup), *(lessons.edits if lessons else ())]
         accepted, retired = self._accepted([*self.actions, *answers]), self._retired()
-        if not (wanted := self._wanted(accepted.keys()).difference(setup.ignored, retired)):
+        kept = lessons.kept - accepted.keys() if lessons else ()
+        if not (wanted := self._wanted(accepted.keys()).difference(setup.ignored, retired, kept)):
             return Outcome(None, self._nothing_due(), failed=old is None)
 
         # A sensor that keeps its fit is read as that fit knows it, also where it explains another.

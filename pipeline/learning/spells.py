@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from heapq import nlargest
 from typing import NamedTuple
 
 from shiftwatch.detectors.incidents.alarms import INCIDENT_EVENTS, PAGES, Alarm, Suspect
@@ -113,12 +114,24 @@ class Spells:
 
 
 def _usual_peak(spells: Sequence[Spell], first: int) -> float:
-    """The furthest that it has gone several times, and for much of the time since `first`; or else -1."""
-    ticks, until = 0, first
-    for count, spell in enumerate(sorted(spells, key=lambda spell: -abs(spell.peak)), 1):
-        ticks, until = ticks + len(spell.at_its_worst), max(until, spell.stop)
-        if count >= HABIT_TIMES and ticks > HABIT_SHARE * (until - first):
-            return abs(spell.peak)
+    """The furthest that it has gone several times, and for much of the time since `first`; or else -1.
+
+    Spells that overlap are one time, and one or two long times make no habit of a few short ones.
+    """
+    times: list[tuple[float, int, int]] = []  # the peak, onset and stop of each
+    for spell in spells:
+        peak, onset, stop = times.pop() if times and spell.onset < times[-1][2] else (0.0, spell.onset, 0)
+        times.append((max(peak, abs(spell.peak)), onset, max(stop, spell.at_its_worst.stop)))
+    ticks, until, longest = 0, first, list[int]()
+    for peak, onset, stop in sorted(times, reverse=True):
+        ticks, until, longest = (
+            ticks + stop - onset,
+            max(until, stop),
+            nlargest(HABIT_TIMES, [*longest, stop - onset]),
+        )
+        beyond = sum(max(length - 2 * longest[-1], 0) for length in longest)
+        if len(longest) == HABIT_TIMES and ticks - beyond > HABIT_SHARE * (until - first):
+            return peak
     return -1.0
 
 

@@ -24,7 +24,7 @@ from shiftwatch.wording import counted
 _WINDOWS = 8  # and as many more that hold a real fault
 _WINDOW_ROWS = 256
 _MOST_STEPS = 64
-_SWINGS = 2.0  # the size of a step, in the sensor's whole swing over its window
+_SWINGS = 2.0  # the size of a step, in the sensor's normal band, or its swing over the window
 
 
 class _Contestant:
@@ -71,7 +71,7 @@ def hold_trial(
     for number, window in enumerate(windows):
         faulty = edited(history.read(sensors, window), edits)
         normal = edited(Baseline(sensors, faulty.ticks, faulty.values.copy()), faults)
-        steps += (planted := list(_steps(normal, stepped[number :: len(windows)])))
+        steps += (planted := list(_steps(normal, models[1][0], stepped[number :: len(windows)])))
         edited(faulty, planted)
         for contestant in (old, new):
             contestant.scan(normal, faulty, [*planted, *faults])
@@ -106,11 +106,14 @@ def _windows(history: PlantHistory, faults: Sequence[Edit]) -> list[list[int]]:
     return [runs[place].tolist() for place in sorted({*spread, *real.tolist()})]
 
 
-def _steps(readings: Baseline, names: Sequence[str]) -> Iterator[Edit]:
+def _steps(readings: Baseline, model: Model, names: Sequence[str]) -> Iterator[Edit]:
     """In the third quarter of the window, when a monitor has settled."""
     start, stop = len(readings.ticks) // 2, len(readings.ticks) * 3 // 4
     for number, name in enumerate(names):
         column = readings.values[:, readings.sensors.index(name)]
-        if np.isfinite(column[start:stop]).any() and (swing := np.nanmax(column) - np.nanmin(column)):
+        band = model.profile.high[model.index[name]] - model.profile.low[model.index[name]]
+        if np.isfinite(column[start:stop]).any() and (
+            swing := np.fmax(np.nanmax(column) - np.nanmin(column), band)
+        ):
             size = float(_SWINGS * swing * (-1) ** number)
             yield Edit(int(readings.ticks[start]), int(readings.ticks[stop]), (name,), size)

@@ -65,6 +65,12 @@ def furthest(wiring: Wiring, slot: int, row: int, side: float) -> float:
 
 
 @part
+def own_slot(slot: int, wiring: Wiring) -> int:
+    """Of a residual against peers: that of the sensor alone, in the same mode."""
+    return wiring.slots[wiring.residual_of[slot] - 1]  # type: ignore[no-any-return]
+
+
+@part
 def _limit(wiring: Wiring, slot: int, row: int, side: float) -> float:
     limits = wiring.limits[slot // LANES, row]
     return limits.up[slot % LANES] if side > 0 else limits.down[slot % LANES]  # type: ignore[no-any-return]
@@ -131,7 +137,9 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
     elif not shows:
         # The clock and the modes come round again, but what other sensors did may not.
         departure.hidden += shape.against[i]
-        if departure.hidden * readings <= tuning.hidden_for * (departure.shown + readings):
+        own = own_slot(slot, wiring) if shape.against[i] else slot
+        turn = max(departure.shown + readings, wiring.shapes[own // LANES].memory[own % LANES])
+        if departure.hidden * readings <= tuning.hidden_for * turn:
             return NOTHING
 
     # The log-likelihood ratio of home to the fault. What took long to find takes a while to end.

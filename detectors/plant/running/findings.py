@@ -21,6 +21,7 @@ from shiftwatch.detectors.plant.running.departures import (
     furthest,
     may_show,
     move,
+    own_slot,
 )
 from shiftwatch.detectors.plant.running.layout import LANES, Record, Scratch, State, Tile, Wiring
 from shiftwatch.detectors.plant.running.scores import clip
@@ -139,12 +140,6 @@ def take_finding(
         was_away and before != 0 and abs(new - home - before) < min(abs(was - before) * tuning.near, normal)
     )
     return SHIFT, BACK if back else says, step
-
-
-@part
-def own_slot(slot: int, wiring: Wiring) -> int:
-    """Of a residual against peers: that of the sensor alone, in the same mode."""
-    return wiring.slots[wiring.residual_of[slot] - 1]  # type: ignore[no-any-return]
 
 
 @part

@@ -215,7 +215,7 @@ def _only_against_peers(departure: Record, wiring: Wiring, state: State) -> bool
     """Not if the sensor by itself has just moved by half as much, or is rough."""
     if not wiring.shapes[departure.slot // LANES].against[departure.slot % LANES]:
         return False
-    own, size = findings.own_slot(departure.slot, wiring), departure.amount - departure.before
+    own, size = departures.own_slot(departure.slot, wiring), departure.amount - departure.before
     tile, i = own // LANES, own % LANES
     shape, track = wiring.shapes[tile], state.tracks[tile]
     if departure.change > DOWN:
