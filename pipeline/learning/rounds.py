@@ -236,6 +236,8 @@ class Learner:
                 f"Model {self.model.id} has seen more than the history has, and stays for "
                 f"{format_duration(lacks_us)} more. Pass --history with recordings to shorten that."
             )
+        if self.model:
+            return "No sensor has anything new to learn."
         return "No sensor has reported for long enough to be learned."
 
     def _retired(self) -> set[str]:

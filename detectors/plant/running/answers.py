@@ -83,6 +83,8 @@ def _take_in(tolerated: Array, way: int, departure: Array, tuning: Tuning) -> No
     rises, far = departure["peak"] > 0, tuning.further * max(abs(departure["peak"]), abs(departure["amount"]))
     if way == STUCK:
         tolerated["stuck"] = 1
+    elif way == SCATTER and rises and scheme.change_of(int(departure["change"])) != scheme.RHYTHM:
+        tolerated["rough"] = max(tolerated["rough"], tuning.further * departure["rough"])
     else:
         name = ("up" if rises else "down") if way in (SHIFT, DRIFT) else "noisier" if rises else "quieter"
         tolerated[name] = max(tolerated[name], far)

@@ -39,7 +39,7 @@ class PlantCusums:
             np.zeros((len(owned), len(departures.WAYS)), layout.DEPARTURE),
             np.zeros(len(owned), layout.TOLERATED),
             np.full((len(wiring.modes), 2), LONG_AGO),
-            np.full(len(wiring.curves), np.nan),
+            np.zeros((len(wiring.curves), 2)),
             np.full((len(wiring.pauses), 4), LONG_AGO),
         )
         intake, tracks = self._state.intake, self._state.tracks

@@ -26,6 +26,7 @@ from shiftwatch.detectors.plant.indicators import (
     LEVEL,
     MEAN,
     QUICK_LEVEL,
+    QUICK_STEP,
     SCALE,
     SCALE_RATIO,
     STATISTIC,
@@ -171,30 +172,42 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
 def widen(tuning: Tuning, ways: Array, tolerated: Record, slot: int, wiring: Wiring, state: State) -> None:
     """Set a residual's slack, for its sensor's departures and for what operators have called false."""
     slacks, i, per_spread = state.slacks[slot // LANES], slot % LANES, wiring.per_spread[slot]
-    # What was called false raises the lowest limit to itself, so a sensor stays keen to what is larger.
-    shape, scatter, rough = wiring.shapes[slot // LANES], ways[SCATTER], tolerated.rough
-    up = max(tolerated.up - shape.keenest[i] / per_spread, 0.0)
-    down = max(tolerated.down - shape.keenest[i] / per_spread, 0.0)
-    step = max(max(tolerated.up, tolerated.down) * per_spread - shape.keenest_step[i], 0.0)
-    noisier, quieter = tolerated.noisier, tolerated.quieter
-    if rough:
-        noisier = max(
-            noisier,
-            chord_log(1 + 2 * rough * per_spread / shape.stride[i]),
-        )
+    up, down, step, noisier = _allowed(tuning, tolerated, slot, wiring)
+    scatter, noise, quieter = ways[SCATTER], 0.0, tolerated.quieter
     for way, further in ((ways[SHIFT], tuning.unsettled), (ways[DRIFT], tuning.further)):
         if way.state != HOME:
-            there, beyond = way.home + way.peak, way.home + further * way.peak
+            there, beyond = (way.home + way.peak) * per_spread, (way.home + further * way.peak) * per_spread
             up, down = max(up, there, beyond), max(down, -there, -beyond)
     if scatter.state != HOME and scatter.peak > 0:
-        noisier, rough = max(noisier, scatter.home + tuning.further * scatter.peak), max(rough, scatter.rough)
+        noisier = max(noisier, scatter.home + tuning.further * scatter.peak)
+        noise = tuning.noise_reach * scatter.rough * per_spread
     elif scatter.state != HOME:
         quieter = max(quieter, -scatter.home - 2 * tuning.further * scatter.peak)
-    if quieter or ways[STUCK].state != HOME:
+    if (scatter.state != HOME and scatter.peak <= 0) or ways[STUCK].state != HOME:
         # It may then stay anywhere within its range.
-        up = max(up, furthest(wiring, slot, QUICK_LEVEL, 1.0) / per_spread)
-        down = max(down, furthest(wiring, slot, QUICK_LEVEL, -1.0) / per_spread)
-    noise = tuning.noise_reach * rough * per_spread
-    slacks[LEVEL].up[i], slacks[LEVEL].down[i] = up * per_spread + noise, down * per_spread + noise
+        up = max(up, furthest(wiring, slot, QUICK_LEVEL, 1.0))
+        down = max(down, furthest(wiring, slot, QUICK_LEVEL, -1.0))
+    slacks[LEVEL].up[i], slacks[LEVEL].down[i] = up + noise, down + noise
     slacks[STEP].up[i] = slacks[STEP].down[i] = step + noise
     slacks[indicators.SCATTER].up[i], slacks[indicators.SCATTER].down[i] = noisier, quieter
+
+
+@part
+def _allowed(
+    tuning: Tuning, tolerated: Record, slot: int, wiring: Wiring
+) -> tuple[float, float, float, float]:
+    """The slack of a rise, a fall, a step and a scatter that what was called false needs.
+
+    It counts only beyond the limits, so it costs nothing once a model has learned the change.
+    """
+    shape, i, per_spread = wiring.shapes[slot // LANES], slot % LANES, wiring.per_spread[slot]
+    up, down, rough = tolerated.up * per_spread, tolerated.down * per_spread, tolerated.rough * per_spread
+    noise = tuning.noise_reach / tuning.further * rough
+    quick = min(_limit(wiring, slot, QUICK_LEVEL, 1.0), _limit(wiring, slot, QUICK_LEVEL, -1.0))
+    step = min(_limit(wiring, slot, QUICK_STEP, 1.0), _limit(wiring, slot, QUICK_STEP, -1.0))
+    return (
+        max(up - shape.keenest[i], noise - quick, 0.0),
+        max(down - shape.keenest[i], noise - quick, 0.0),
+        max(max(up, down, noise) - step, 0.0),
+        max(chord_log(1 + 2 * rough / shape.stride[i]) - shape.keenest_scatter[i], tolerated.noisier, 0.0),
+    )

@@ -34,7 +34,7 @@ SHAPE = _tile(
     "f4",
     *Shape._fields,
     *("spread", "found_w", "wander", "memory", "settles"),
-    *("keenest", "keenest_step"),  # the lowest limit of its levels, and of its steps
+    *("keenest", "keenest_scatter"),  # the lowest limit of its levels, and of its roughness
     *("handicap", "regained", "stales"),  # see `evidence`
 )
 TRACK = _tile(

@@ -8,7 +8,7 @@ further tiles. Any others, which only sensors with modes have, follow in the ord
 import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Ints
-from shiftwatch.detectors.plant.indicators import ASPECT, LEVEL_ROWS, QUICK_LEVEL, SCALE, STEP, TABLE
+from shiftwatch.detectors.plant.indicators import LEVEL_ROWS, QUICK_LEVEL, ROUGHNESS, SCALE, STATISTIC, TABLE
 from shiftwatch.detectors.plant.limits import DOWN, UP, found_w_of, limits_of
 from shiftwatch.detectors.plant.running import layout
 from shiftwatch.detectors.plant.running.layout import LANES, Wiring, tiled, tiles_of
@@ -66,7 +66,7 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
         "memory": memory,
         "settles": np.clip(hours / tuning.settled_hours, tuning.settled_rate, tuning.recent_rate),
         "keenest": lowest[:, [row for row in LEVEL_ROWS if row < len(table)]].min(axis=1),
-        "keenest_step": lowest[:, table[:, ASPECT] == STEP].min(axis=1),
+        "keenest_scatter": derived[:, table[:, STATISTIC] == ROUGHNESS, UP].min(axis=1),
         "handicap": tuning.handicap / memory,
         "regained": found_w / (found_w - tuning.handicap / memory),
         "stales": tuning.stale * shape.against / shape.spacing_ticks,
