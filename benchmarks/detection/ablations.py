@@ -17,7 +17,6 @@ _PLANTS = {
 # The value at which a margin has no effect.
 _NEUTRAL = {
     "found_margin": 0.0,
-    "rate_margin": 0.0,
     "heavier": 1.0,
     "other_side": 1.0,
     "student": 0.0,

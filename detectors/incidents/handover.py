@@ -9,7 +9,8 @@ import msgspec
 from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
 from shiftwatch.detectors.incidents.announcing import Event, alarm_of
 from shiftwatch.detectors.incidents.lifecycle import OFF, RECOVERED, SUSPECTED, Incident
-from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
+from shiftwatch.detectors.incidents.register import OpenIncidents
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.model import Model, fit_of
 from shiftwatch.detectors.model.reports import DRIFT

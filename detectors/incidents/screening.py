@@ -31,10 +31,12 @@ from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Scheme
 FLEETING_TICKS = 48
 _ECHO_TICKS = 5 * REPORT_EVERY  # after a sensor's last report, until those that lean on it have noticed
 _ENDS = {NORMAL, *ANSWERS}
+_STAYS = SHELVED, TOLERATED  # after which a sensor reports no more, but may stay where it is
+_SWEEP_TICKS = 4_096
 _PEERS_KEPT = 4_096  # sensors
 
 
-class Absence(msgspec.Struct):
+class Absence(msgspec.Struct, array_like=True):
     """A sensor's latest time away from normal."""
 
     found: int  # a tick, as is the next
@@ -50,12 +52,17 @@ class Absence(msgspec.Struct):
     fleeting_ticks: int = 0  # the longest of its fleeting changes ...
     fleeting_peak: float = 0.0  # ... and the furthest
 
+    def is_over(self, clock: int) -> bool:
+        """The report of its end may have been lost."""
+        return self.says in _ENDS or clock > self.heard + _ECHO_TICKS
+
 
 class Screen:
     """`absences` are by kind and sensor, and are kept up to date in place."""
 
     def __init__(self, scheme: Scheme, policy: AssetPolicy, absences: list[dict[int, Absence]]) -> None:
         self._policy, self._absences = policy, absences
+        self._next_sweep = 0
         self._peers_of = lru_cache(_PEERS_KEPT)(scheme.peers_of)
         self._sisters_of = lru_cache(_PEERS_KEPT)(scheme.sisters_of)
 
@@ -63,22 +70,38 @@ class Screen:
         self, reports: Sequence[Report], clock: int, known: Callable[[Report], bool]
     ) -> set[Report]:
         """Of one tick. Nothing is kept from an incident that is `known` to have the sensor."""
+        if clock >= self._next_sweep:
+            self._sweep(clock)
         for report in reports:
             if report.says != RISING:
                 self._note(report, clock)
         away = (report for report in reports if report.says not in _ENDS and not known(report))
-        return {report for report in away if self._is_echo(report, clock) or self._is_fleeting(report)}
+        return {report for report in away if self._is_echo(report, clock) or self._is_fleeting(report, clock)}
+
+    def _sweep(self, clock: int) -> None:
+        """Forget what has no more effect."""
+        self._next_sweep, policy = clock + _SWEEP_TICKS, self._policy
+        least = max(2 * policy.day_ticks, policy.patience_ticks, _ECHO_TICKS)
+        for absences in self._absences:
+            for sensor, last in list(absences.items()):
+                kept = max(
+                    least,
+                    PART_OF_A_CYCLE * (last.tick - last.found),
+                    policy.interval_rows * bool(last.fleeting_ticks),
+                )
+                if clock > last.heard + kept and last.says not in _STAYS:
+                    del absences[sensor]
 
     def _note(self, report: Report, clock: int) -> None:
         absences, away = self._absences[report.kind], report.says not in _ENDS
         now = last = absences.get(report.sensor)
-        if away and (last is None or last.says in _ENDS):
+        if away and (last is None or last.is_over(clock)):
             now = absences[report.sensor] = Absence(report.tick, report.onset)
             if last and last.says == NORMAL and clock - last.heard < self._policy.interval_rows:
                 now.fleeting_ticks, now.fleeting_peak = last.fleeting_ticks, last.fleeting_peak
                 if self._comes_back(last, report, clock):
                     now.lull_ticks, now.times = clock - last.heard, last.times + 1
-        if now is None:
+        if now is None or (now is last and now.is_over(clock)):
             return
         now.says, now.tick, now.heard = report.says, report.tick, clock
         if away:
@@ -96,20 +119,20 @@ class Screen:
         daily = abs(report.onset - last.onset - policy.day_ticks) < SAME_HOUR * policy.day_ticks
         return (soon or daily) and report.w <= MUCH * last.w
 
-    def _absence_of(self, report: Report) -> Absence:
+    def _absence_of(self, report: Report, clock: int) -> Absence:
         """One that only a sum would name has none yet."""
         now = self._absences[report.kind].get(report.sensor)
-        if now is None or now.says in _ENDS:
+        if now is None or now.is_over(clock):
             return Absence(report.tick, report.onset, w=report.w)
         return now
 
-    def _is_fleeting(self, report: Report) -> bool:
-        now = self._absence_of(report)
+    def _is_fleeting(self, report: Report, clock: int) -> bool:
+        now = self._absence_of(report, clock)
         alike = now.peak <= MUCH * now.fleeting_peak and not is_clear(now.w, self._policy)
         return alike and report.tick - now.onset < min(2 * now.fleeting_ticks, FLEETING_TICKS)
 
     def _is_echo(self, report: Report, clock: int) -> bool:
-        if not report.change & AGAINST_PEERS or (own := self._absence_of(report)).moved:
+        if not report.change & AGAINST_PEERS or (own := self._absence_of(report, clock)).moved:
             return False
         causes = {
             peer
@@ -122,7 +145,6 @@ class Screen:
 
 
 def _explains(peer: Absence, own: Absence, clock: int) -> bool:
-    # One that was shelved or labelled false reports no more, but it may stay where it is.
-    lasts = peer.says in (SHELVED, TOLERATED) or clock <= peer.heard + _ECHO_TICKS
+    lasts = peer.says in _STAYS or clock <= peer.heard + _ECHO_TICKS
     leads = peer.moved or peer.says in ANSWERS or (peer.found < own.found and peer.w > own.w)
     return lasts and leads and own.onset <= peer.tick + REPORT_EVERY * (peer.says != NORMAL)

@@ -1,34 +1,31 @@
-"""Keeps the open incidents of a model: each tick's reports in, alarms out.
+"""Each tick's reports in, alarms out: it finds the incident that each report is for.
 
-The rules are in `lifecycle` and `grouping`. The result does not depend on how ticks are cut into blocks.
+The rules are in `screening`, `grouping` and `lifecycle`. The result does not depend on how ticks are cut into
+blocks.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from shiftwatch.detectors.incidents import lifecycle
-from shiftwatch.detectors.incidents.alarms import PAGES, Alarm, derive_id
-from shiftwatch.detectors.incidents.announcing import Event, alarm_of
+from shiftwatch.detectors.incidents.alarms import Alarm, derive_id
+from shiftwatch.detectors.incidents.announcing import Event
 from shiftwatch.detectors.incidents.crossings import Group, crossings
 from shiftwatch.detectors.incidents.grouping import Grouping
 from shiftwatch.detectors.incidents.lifecycle import (
-    CALM,
     OFF,
     RECOVERED,
-    RULES,
     SUSPECTED,
     Incident,
-    Member,
     News,
 )
-from shiftwatch.detectors.incidents.screening import Absence, Screen
+from shiftwatch.detectors.incidents.register import OpenIncidents, Register
+from shiftwatch.detectors.incidents.screening import Screen
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.limits import MAX_OPEN_INCIDENTS
 from shiftwatch.detectors.model.model import Model
-from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.model.reports import (
     ANSWERS,
     BACK,
@@ -45,18 +42,6 @@ from shiftwatch.detectors.monitoring.asset_sums import HIGH, AssetSums
 from shiftwatch.detectors.monitoring.summaries import Summaries, statistics
 from shiftwatch.detectors.rules.rule import SCALE
 
-_URGENCY = ("standing", "eased", "cleared", "updated", "opened")
-_ENDS = ("accepted", "false", "shelved", "replaced", "recovered")  # the first that any sensor has is told
-_TOGETHER = 5  # ticks
-
-
-class OpenIncidents(msgspec.Struct):
-    """All that the tracker stores."""
-
-    incidents: dict[str, Incident] = {}  # the oldest first
-    clock: int = 0  # the ticks that have been judged
-    absences: list[dict[int, Absence]] = msgspec.field(default_factory=lambda: [{}, {}])  # by kind and sensor
-
 
 class AssetTracker:
     def __init__(self, model: Model, state: OpenIncidents | None = None) -> None:
@@ -65,17 +50,7 @@ class AssetTracker:
         self._assets, self._policy = model.assets, model.policy
         self._grouping = Grouping(model.assets, model.scheme, model.policy)
         self._screen = Screen(model.scheme, model.policy, self.state.absences)
-        self._holders: dict[tuple[int, int], list[Incident]] = defaultdict(list)  # by sensor and kind
-        self._events: dict[str, Event] = {}
-        self._due: dict[str, tuple[int, int]] = {}  # the clock and the tick at which each needs a review
-        self._suspecting: set[str] = set()
-        self._next_clock = self._next_tick = -FOREVER
-        self._statistic = 0.0
-        for incident in self.state.incidents.values():
-            self._due[incident.id] = -FOREVER, -FOREVER
-            for sensor in incident.members:
-                self._index(incident, sensor)
-                self._grouping.add(incident, sensor)
+        self._register = Register(model, self.state, self._grouping)
 
     @property
     def incidents(self) -> list[Incident]:
@@ -105,17 +80,11 @@ class AssetTracker:
         for row, tick in enumerate(ticks.tolist()):
             state.clock += 1
             high = values[row] >= threshold or news[row] >= HIGH
-            if (
-                high
-                or news[row]
-                or self._suspecting
-                or state.clock >= self._next_clock
-                or tick >= self._next_tick
-            ):
-                self._statistic = values[row]
+            if high or news[row] or self._register.is_due(tick):
+                self._register.statistic = values[row]
                 now = [Report._make(each) for each in reports[starts[row] : starts[row + 1]].tolist()]
                 self._take_tick(tick, now, high)
-                alarms += self._conclude(tick, absent)
+                alarms += self._register.conclude(tick, absent)
         return alarms
 
     def _take_tick(self, tick: int, reports: list[Report], high: bool) -> None:
@@ -136,17 +105,17 @@ class AssetTracker:
         if high:
             scores = np.zeros(len(held), np.int64)
             self.model.rule.score(np.array([report.w for report in held], np.float64), scores)
-            rest = self._statistic - int(scores.sum()) / SCALE
+            rest = self._register.statistic - int(scores.sum()) / SCALE
             groups += crossings(free, rest, self._assets, self._policy)
         for kind in (SUDDEN, DRIFT):
             self._place([group for group in groups if group.reports[0].kind == kind], tick)
 
     def _is_known(self, report: Report) -> bool:
-        return (report.sensor, report.kind) in self._holders
+        return (report.sensor, report.kind) in self._register.holders
 
     def _is_held(self, report: Report) -> bool:
         for incident in (
-            each for kind in (SUDDEN, DRIFT) for each in self._holders.get((report.sensor, kind), ())
+            each for kind in (SUDDEN, DRIFT) for each in self._register.holders.get((report.sensor, kind), ())
         ):
             member = incident.members[report.sensor]
             if member.condition is SUSPECTED and report.w >= self._policy.suspect_w:
@@ -161,7 +130,7 @@ class AssetTracker:
         """Apply a report to the incidents that have its sensor. False if it is a change that none takes."""
         if report.says == FOUND:
             self._confirm_suspicion(report)
-        sensor, holders = report.sensor, self._holders.get((report.sensor, report.kind), [])
+        sensor, holders = report.sensor, self._register.holders.get((report.sensor, report.kind), [])
         holding = [each for each in holders if each.members[sensor].condition is not RECOVERED]
         if report.says == FOUND:
             if not holders:
@@ -175,7 +144,7 @@ class AssetTracker:
             self._take_change(incident, report, news, reason)
         elif report.says in (HOLDS, BACK, BLIND):
             if report.says == BACK and len(holding) > 1:
-                self._apply(holding[-1], sensor, News.NORMAL)
+                self._register.apply(holding[-1], sensor, News.NORMAL)
             elif report.says == BACK and holding:
                 news, reason = lifecycle.news_of(
                     holding[0], holding[0].members[sensor], report, self.state.clock, self._policy
@@ -189,23 +158,23 @@ class AssetTracker:
         else:
             for incident in holding:
                 if report.says == NORMAL:
-                    self._apply(incident, sensor, News.NORMAL)
+                    self._register.apply(incident, sensor, News.NORMAL)
                     incident.members[sensor].size, incident.members[sensor].ended_by = 0.0, "recovered"
                 else:
                     for each in (sensor, *self._grouping.echoes_of(incident, sensor)):
                         incident.members[each].ended_by = ANSWERS[report.says]
-                        self._apply(incident, each, News.REMOVED)
+                        self._register.apply(incident, each, News.REMOVED)
         return True
 
     def _confirm_suspicion(self, report: Report) -> None:
         """A faint change may be a drift to the sum that named it and sudden to the sensor, or the reverse."""
         sensor, other = report.sensor, (report.sensor, SUDDEN + DRIFT - report.kind)
-        for incident in self._holders.get(other, [])[-1:]:
+        for incident in self._register.holders.get(other, [])[-1:]:
             member = incident.members[sensor]
             if member.condition is SUSPECTED and report.onset <= member.named:
-                self._unindex(incident, sensor)
+                self._register.unindex(incident, sensor)
                 member.kind = report.kind
-                self._index(incident, sensor)
+                self._register.index(incident, sensor)
 
     def _take_change(self, incident: Incident, report: Report, news: News, reason: str) -> None:
         member = incident.members[report.sensor]
@@ -213,7 +182,7 @@ class AssetTracker:
         first_huge = new_event and lifecycle.may_be_first_huge(incident, member, clock, self._policy)
         alone = not lifecycle.any_off(incident)
         lifecycle.take_change(incident, member, report, news, clock, self._policy)
-        event = self._move(incident, report.sensor, news)
+        event = self._register.move(incident, report.sensor, news)
         if event == "updated":
             self._update(
                 incident,
@@ -223,20 +192,7 @@ class AssetTracker:
             )
         elif event == "eased" or (event and (alone or incident.standing)):
             incident.standing |= event == "standing"
-            self._note(incident, self._quiet(event, reason))
-
-    def _apply(self, incident: Incident, sensor: int, news: News) -> None:
-        if event := self._move(incident, sensor, news):
-            self._note(incident, self._quiet(event, incident.members[sensor].ended_by))
-
-    def _move(self, incident: Incident, sensor: int, news: News) -> str | None:
-        """Return the event that RULES gives."""
-        member, was = incident.members[sensor], incident.members[sensor].condition
-        member.condition, event = RULES.get((was, news), (was, None))
-        if member.condition is CALM and was is OFF:
-            lifecycle.take_calm(member, self.state.clock)
-        self._review_now(incident)
-        return event
+            self._register.note(incident, self._register.quiet(event, reason))
 
     def _place(self, groups: list[Group], tick: int) -> None:
         """Add each group to the incident that it belongs with, or open one."""
@@ -279,7 +235,7 @@ class AssetTracker:
         )
         for report in sorted(group.reports, key=lambda report: -report.w):
             member = lifecycle.member_of(report, SUSPECTED if report.says == RISING else OFF, clock)
-            holders = self._holders.get((report.sensor, report.kind))
+            holders = self._register.holders.get((report.sensor, report.kind))
             if holders and lifecycle.comes_back(
                 held := holders[-1].members[report.sensor], clock, self._policy
             ):
@@ -292,135 +248,28 @@ class AssetTracker:
                     incident.lull_ticks if event == "opened" else incident.all_lull_ticks
                 )
             if report.sensor in incident.members:
-                self._unindex(incident, report.sensor)
+                self._register.unindex(incident, report.sensor)
             else:
                 self._grouping.add(incident, report.sensor)
             incident.members[report.sensor] = member
-            self._index(incident, report.sensor)
+            self._register.index(incident, report.sensor)
         incident.joined = incident.changed = group.reports[0].tick
         news = Event(
             event, reason, group.statistic, group.threshold, {report.sensor for report in group.reports}
         )
         if reason != "joined" or at_once:
-            self._note(incident, news)
+            self._register.note(incident, news)
         elif not (echo or told):
             self._update(incident, news, new_event=True, first_huge=True)
-        self._review_now(incident)
+        self._register.review_now(incident)
 
     def _update(self, incident: Incident, event: Event, new_event: bool, first_huge: bool) -> None:
         """Page, or gather the news for the next page."""
         w = max(incident.members[sensor].w for sensor in event.causes)
         at = lifecycle.pages_at(incident, w, new_event, first_huge, self._policy)
         if self.state.clock >= at:
-            self._note(incident, event)
+            self._register.note(incident, event)
             return
         if not incident.unannounced or at < incident.gathered_until:
             incident.reason, incident.gathered_until = event.reason, at
         incident.unannounced += sorted(event.causes)
-
-    def _index(self, incident: Incident, sensor: int) -> None:
-        holders = self._holders[sensor, incident.kind_of(sensor)]
-        holders.append(incident)
-        holders.sort(key=lambda each: (not each.standing, each.opened, each.id))
-
-    def _unindex(self, incident: Incident, sensor: int) -> None:
-        key = sensor, incident.kind_of(sensor)
-        self._holders[key] = [each for each in self._holders[key] if each is not incident]
-        if not self._holders[key]:
-            del self._holders[key]
-
-    def _note(self, incident: Incident, event: Event) -> None:
-        known = self._events.setdefault(incident.id, event)
-        if _URGENCY.index(event.name) > _URGENCY.index(known.name):
-            self._events[incident.id] = event
-        else:
-            known.causes |= event.causes
-
-    def _quiet(self, name: str, reason: str) -> Event:
-        return Event(name, reason, self._statistic, self._policy.threshold)
-
-    def _review_now(self, incident: Incident) -> None:
-        self._due[incident.id] = -FOREVER, -FOREVER
-        self._next_clock = -FOREVER
-
-    def _conclude(self, tick: int, absent: Sequence[range]) -> list[Alarm]:
-        """Apply what the passing of time brings, and announce the tick's events."""
-        clock, incidents = self.state.clock, self.state.incidents
-        for member in self._members_in(absent):
-            member.heard = clock if member.condition is not CALM else member.heard
-        if clock >= self._next_clock or tick >= self._next_tick:
-            for key in [key for key, due in self._due.items() if clock >= due[0] or tick >= due[1]]:
-                self._review(incidents[key], tick)
-            self._next_clock = min((due[0] for due in self._due.values()), default=FOREVER)
-            self._next_tick = min((due[1] for due in self._due.values()), default=FOREVER)
-        alarms = []
-        for key in sorted(self._events, key=lambda key: (incidents[key].opened, incidents[key].asset, key)):
-            incident, event = incidents[key], self._events.pop(key)
-            if event.name in PAGES:
-                event.urgent = event.causes.copy()
-                event.causes.update(incident.unannounced)
-                incident.unannounced, incident.announced, incident.pages = [], clock, incident.pages + 1
-                incident.strongest = max(incident.strongest, *(incident.members[s].w for s in event.causes))
-            alarms.append(alarm_of(self.model, incident, event, tick))
-            if event.name == "cleared":
-                self._remove(incident)
-        return alarms
-
-    def _members_in(self, absent: Sequence[range]) -> list[Member]:
-        incidents = self.state.incidents.values() if absent else ()
-        return [m for each in incidents for s, m in each.members.items() if any(s in part for part in absent)]
-
-    def _review(self, incident: Incident, tick: int) -> None:
-        clock, policy, members, due, due_tick = (
-            self.state.clock,
-            self._policy,
-            incident.members,
-            FOREVER,
-            FOREVER,
-        )
-        still_off = lifecycle.any_off(incident)
-        # Sensors that come back at about the same time are announced as one.
-        calm = [
-            lifecycle.waits_until(m, incident, still_off, policy)
-            for m in members.values()
-            if m.condition is CALM
-        ]
-        soonest = min(calm, default=0)
-        together = max((at for at in calm if at <= soonest + _TOGETHER), default=0)
-        for sensor, member in members.items():
-            while member.condition is not RECOVERED:
-                at = max(
-                    lifecycle.waits_until(member, incident, still_off, policy),
-                    together * (member.condition is CALM),
-                )
-                if clock < at:
-                    due = min(due, at)
-                    break
-                self._apply(incident, sensor, News.WAITED)
-        conditions = {member.condition for member in members.values()}
-        incident.unannounced = [s for s in incident.unannounced if lifecycle.still_news(members[s])]
-        if conditions == {RECOVERED} and clock < (due := lifecycle.clears_at(incident)):
-            pass
-        elif conditions == {RECOVERED}:
-            ends = {member.ended_by for member in members.values()}
-            self._note(incident, self._quiet("cleared", next(end for end in _ENDS if end in ends)))
-        else:
-            may_stand = not incident.standing and OFF in conditions
-            due_tick = lifecycle.stands_at(incident, policy) if may_stand else FOREVER
-            gathered = incident.gathered_until if incident.unannounced else FOREVER
-            if clock >= gathered:
-                self._note(incident, self._quiet("updated", incident.reason or "joined"))
-            elif tick >= due_tick and incident.id not in self._events:
-                incident.standing, due_tick = True, FOREVER
-                self._note(incident, self._quiet("standing", "held"))
-            due = min(due, gathered)
-        if incident.id in self._events:
-            due = min(due, clock + 1)
-        self._due[incident.id] = due, due_tick
-        (self._suspecting.add if SUSPECTED in conditions else self._suspecting.discard)(incident.id)
-
-    def _remove(self, incident: Incident) -> None:
-        del self.state.incidents[incident.id], self._due[incident.id]
-        self._grouping.remove(incident)
-        for sensor in incident.members:
-            self._unindex(incident, sensor)

@@ -4,7 +4,7 @@ import msgspec
 
 from shiftwatch.detectors.incidents.handover import TICKS_TO_FIND
 from shiftwatch.detectors.incidents.lifecycle import SUSPECTED, Incident, Member
-from shiftwatch.detectors.incidents.tracker import OpenIncidents
+from shiftwatch.detectors.incidents.register import OpenIncidents
 from shiftwatch.detectors.model.assets import PLANT
 from shiftwatch.detectors.model.overrides import FOREVER
 from shiftwatch.detectors.model.reports import SUDDEN

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from shiftwatch.detectors.arrays import Array, Floats, Ints
-from shiftwatch.detectors.incidents.tracker import OpenIncidents
+from shiftwatch.detectors.incidents.register import OpenIncidents
 from shiftwatch.detectors.migrations.single_incident import SingleIncident
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.topics.records.codecs import BinaryCodec

@@ -16,7 +16,8 @@ from shiftwatch.compiler.kernels import kernel
 from shiftwatch.detectors.arrays import Floats, StoredArray
 from shiftwatch.detectors.errors import InputError
 from shiftwatch.detectors.incidents.alarms import Alarm
-from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
+from shiftwatch.detectors.incidents.register import OpenIncidents
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.migrations.single_incident import SingleIncident, as_open_incidents
 from shiftwatch.detectors.model.model import Model as InternalModel
 from shiftwatch.detectors.monitoring.monitor import Monitor

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.detectors.incidents import tracker
-from shiftwatch.detectors.incidents.tracker import AssetTracker, OpenIncidents
+from shiftwatch.detectors.incidents.register import OpenIncidents
+from shiftwatch.detectors.incidents.tracker import AssetTracker
 from shiftwatch.detectors.model.overrides import Override
 from shiftwatch.detectors.monitoring.monitor import Monitor, add_up, judge
 from shiftwatch.detectors.monitoring.partition_detector import PartitionDetector
