@@ -1,4 +1,4 @@
-"""The open incidents: which of them hold each sensor, what is due to each as time passes, and their alarms."""
+"""The open incidents: which hold each sensor, what is due to each as time passes, and their alarms."""
 
 from collections import defaultdict
 from collections.abc import Sequence

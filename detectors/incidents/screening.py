@@ -45,7 +45,7 @@ class Absence(msgspec.Struct, array_like=True):
     tick: int = 0  # ... the tick of that ...
     heard: int = 0  # ... and the clock, which counts the ticks that have been judged
     w: float = 0.0
-    peak: float = 0.0
+    peak: float = 0.0  # the size that was furthest, with its sign
     moved: bool = False  # and was not only off against its peers
     lull_ticks: int = 0  # since the one before, if this is the same trouble again
     times: int = 1
@@ -105,19 +105,19 @@ class Screen:
             return
         now.says, now.tick, now.heard = report.says, report.tick, clock
         if away:
-            now.w, now.peak = max(now.w, report.w), max(now.peak, abs(report.size))
+            now.w, now.peak = max(now.w, report.w), max(now.peak, report.size, key=abs)
             now.moved |= not report.change & AGAINST_PEERS
         elif now.tick - now.onset <= FLEETING_TICKS and not is_clear(now.w, self._policy):
             now.fleeting_ticks = max(now.fleeting_ticks, now.tick - now.onset)
-            now.fleeting_peak = max(now.fleeting_peak, now.peak)
+            now.fleeting_peak = max(now.fleeting_peak, abs(now.peak))
 
     def _comes_back(self, last: Absence, report: Report, clock: int) -> bool:
-        """Soon after, or at the same hour of the next day; and no more clearly."""
-        policy = self._policy
-        rest_of_cycle = PART_OF_A_CYCLE * (last.tick - last.found) * (not is_clear(report.w, policy))
-        soon = clock - last.heard <= max(policy.patience_ticks, rest_of_cycle)
+        """No more clearly; and soon after, or the same way in the next turn of a cycle or of the day."""
+        policy, lull = self._policy, clock - last.heard
+        cyclic = lull <= PART_OF_A_CYCLE * (last.tick - last.found) and not is_clear(report.w, policy)
         daily = abs(report.onset - last.onset - policy.day_ticks) < SAME_HOUR * policy.day_ticks
-        return (soon or daily) and report.w <= MUCH * last.w
+        again = lull <= policy.patience_ticks or ((cyclic or daily) and report.size * last.peak >= 0)
+        return again and report.w <= MUCH * last.w
 
     def _absence_of(self, report: Report, clock: int) -> Absence:
         """One that only a sum would name has none yet."""
@@ -128,7 +128,7 @@ class Screen:
 
     def _is_fleeting(self, report: Report, clock: int) -> bool:
         now = self._absence_of(report, clock)
-        alike = now.peak <= MUCH * now.fleeting_peak and not is_clear(now.w, self._policy)
+        alike = abs(now.peak) <= MUCH * now.fleeting_peak and not is_clear(now.w, self._policy)
         return alike and report.tick - now.onset < min(2 * now.fleeting_ticks, FLEETING_TICKS)
 
     def _is_echo(self, report: Report, clock: int) -> bool:

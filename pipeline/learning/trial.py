@@ -71,7 +71,7 @@ def hold_trial(
     for number, window in enumerate(windows):
         faulty = edited(history.read(sensors, window), edits)
         normal = edited(Baseline(sensors, faulty.ticks, faulty.values.copy()), faults)
-        steps += (planted := list(_steps(normal, models[1][0], stepped[number :: len(windows)])))
+        steps += (planted := list(_steps(normal, models[0][0], stepped[number :: len(windows)])))
         edited(faulty, planted)
         for contestant in (old, new):
             contestant.scan(normal, faulty, [*planted, *faults])

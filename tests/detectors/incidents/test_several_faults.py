@@ -39,7 +39,7 @@ def test_a_machine_fails_twice_while_a_probe_is_bad_and_each_is_its_own_incident
     plant = Lines(lines_model(scheme), 3_000).add(PROBE, 8, 50, 2_500)
     alarms = plant.add("line1.m2.s3", 10, 900, 1_200).add("line1.m2.s3", 10, 1_600, 1_900).alarms()
     assert events_of(of_asset(alarms, "line0.m0")) == ["opened", "standing", "cleared"]
-    assert events_of(of_asset(alarms, "line1.m2")) == ["opened", "cleared", "opened", "eased", "cleared"]
+    assert events_of(of_asset(alarms, "line1.m2")) == ["opened", "cleared"] * 2
     assert len({alarm.incident for alarm in alarms}) == 3 and alarms[-1].reason == "recovered"
 
 

@@ -8,6 +8,7 @@ import time
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
+from shiftwatch.detectors.incidents.alarms import PAGES
 from shiftwatch.detectors.times import parse_time
 from tests.support.deployment import Deployed
 from tests.support.generated import START, Plant, model_of, reading
@@ -120,7 +121,7 @@ def test_messages_deleted_before_they_were_read_are_announced_and_watching_goes_
         alarms = deployed.alarms_until(plant.ticks[-1])
         gaps = [alarm.detail for alarm in alarms if alarm.event == "gap"]
         assert len(gaps) == 2 and gaps[0].startswith(f"{topic}/0 lost") and "`record`" in gaps[1]
-        assert [alarm for alarm in alarms if alarm.event == "opened"][-1].time > "2025-03-01T00:05"
+        assert [alarm for alarm in alarms if alarm.event in PAGES][-1].time > "2025-03-01T00:05"
         assert deployed.status().counts["deleted_unread"] == len(list(plant.part(50, 100).messages()))
 
 
