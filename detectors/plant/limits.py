@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.compiler.kernels import inlined, kernel
+from shiftwatch.compiler.kernels import kernel
 from shiftwatch.compiler.portable_math import exp, log
+from shiftwatch.compiler.vectorised import part, pick, tile_step
 from shiftwatch.detectors.arrays import Array, Floats
 from shiftwatch.detectors.plant.indicators import (
     ASPECT,
+    LEVEL,
     MEAN,
-    QUICK_LEVEL,
     RANGE,
     ROUGHNESS,
     SCALE,
@@ -24,6 +25,7 @@ from shiftwatch.detectors.plant.indicators import (
     STATISTIC,
     STEP,
     TABLE,
+    Indicator,
 )
 from shiftwatch.detectors.plant.tables import NO_LIMIT, Shape, Tail, Watch
 from shiftwatch.detectors.plant.tuning import Tuning
@@ -31,6 +33,7 @@ from shiftwatch.detectors.plant.tuning import Tuning
 CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH, MOST = range(6)
 _FOUR_IN_FIVE = 0.84  # a normal score
 _PROMISED_READINGS = 300
+_AT_ONCE = 512  # residuals
 
 
 def found_w_of(rarity: Any, tuning: Tuning) -> Any:
@@ -44,82 +47,107 @@ def limits_of(tails: Array, shapes: Array, watches: Array, spreads: Floats, tuni
     Each argument has a row for each residual.
     """
     limits = np.empty((*tails.shape[:2], 6), np.float32)
-    tails, shapes, watches = (
-        np.array(each, np.float32).astype(np.float64) for each in (tails, shapes, watches)
-    )
-    _derive(
-        tails,
-        shapes,
-        watches,
-        np.array(spreads),
-        found_w_of(watches[:, 0], tuning),
-        TABLE,
-        tuning.single(),
-        limits,
-    )
+    for start in range(0, len(tails), _AT_ONCE):
+        some = slice(start, start + _AT_ONCE)
+        # With the residuals side by side, the loops over them vectorise.
+        tail, shape, watch = (
+            np.moveaxis(each[some].astype(np.float32), 0, -1).astype(np.float64, order="C")
+            for each in (tails, shapes, watches)
+        )
+        out, found_w = np.empty((len(tail), 6, tail.shape[2])), found_w_of(watch[0], tuning)
+        _derive(tail, shape, watch, np.array(spreads[some]), found_w, TABLE, tuning.single(), out)
+        limits[some] = np.moveaxis(out, -1, 0)
     return limits
 
 
 @kernel
 def _derive(
-    tails: Array,
-    shapes: Array,
-    watches: Array,
-    spreads: Floats,
-    found_w: Floats,
-    table: Array,
-    tuning: Tuning,
-    out: Array,
-) -> None:
-    for residual in range(len(tails)):
-        s, w = shapes[residual], watches[residual]
-        shape, watch = (
-            Shape(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11]),
-            Watch(w[0], w[1], w[2], w[3], w[4]),
-        )
-        asked = max(watch.least_change / spreads[residual], watch.least_share * shape.level)
+    tails: Floats, shapes: Floats, watches: Floats, spreads: Floats, found_w: Floats, table: Array,
+    tuning: Tuning, out: Floats,
+) -> None:  # fmt: skip
+    asked, doubted = np.empty(len(spreads)), np.empty(len(spreads))
+    for i in range(len(spreads)):
+        shape, watch = _shape_at(shapes, i), _watch_at(watches, i)
+        asked[i] = max(watch.least_change / spreads[i], watch.least_share * shape.level)
         # An expected value is trusted less, the further beyond its baseline the rate asked reaches.
-        reach = math.sqrt(math.sqrt(min(max(exp(watch.rarity) / max(shape.readings, 1.0), 1.0), 625.0)))
-        doubted = shape.explained * _unsteadiness(tails[residual], table) * reach
-        for row in range(tails.shape[1]):
-            t, limits = tails[residual, row], out[residual, row]
-            tail = Tail(t[0], t[1], t[2], t[3], t[4], t[5], t[6])
-            limits[CENTRE] = tail.centre if tail.centre == tail.centre else 0.0
-            faint = row == QUICK_LEVEL and tail.memory < tuning.faint_memory and not tail.width
-            limits[MOST] = tuning.faint_step if faint else tuning.most_step * found_w[residual]
-            for side in (UP, DOWN):
-                limit, width = NO_LIMIT, 1.0
-                if tail.centre == tail.centre and _is_watched(side, table[row], shape, watch):
-                    limit, width = _limit(tail, side, table[row], faint, shape, found_w[residual], tuning)
-                    limit = max(limit, _least(tail, side, table[row], shape, asked, doubted, tuning))
-                    width = max(width, limit / 10) if limit < NO_LIMIT else 1.0
-                limits[side], limits[side + 2] = min(limit, NO_LIMIT), 1 / width
+        reach = math.sqrt(math.sqrt(min(exp(watch.rarity) / max(shape.readings, 1.0), 625.0)))
+        doubted[i] = shape.explained * _unsteadiness(tails, i, table) * reach
+    for row in range(len(tails)):
+        of = Indicator(table[row, ASPECT], table[row, STATISTIC], table[row, SCALE], False)
+        for side in (UP, DOWN):
+            _derive_side(
+                side, of, tails[row], shapes, watches, asked, doubted, found_w, tuning,
+                out[row, CENTRE], out[row, side], out[row, side + 2], out[row, MOST],
+            )  # fmt: skip
 
 
-@inlined
-def _is_watched(side: int, row: Array, shape: Shape, watch: Watch) -> bool:
+@tile_step
+def _derive_side(
+    side: int, of: Indicator, t: Floats, shapes: Floats, watches: Floats, asked: Floats, doubted: Floats,
+    found_w: Floats, tuning: Tuning, centres: Floats, limits: Floats, per_widths: Floats, mosts: Floats,
+) -> None:  # fmt: skip
+    readings, quick_level = float(SCALE_RATIO**of.scale), of.aspect == LEVEL and of.scale == 0
+    for i in range(len(asked)):
+        tail, shape = (
+            Tail(t[0, i], t[1, i], t[2, i], t[3, i], t[4, i], t[5, i], t[6, i]),
+            _shape_at(shapes, i),
+        )
+        known, faint = tail.centre == tail.centre, quick_level and tail.memory < tuning.faint_memory
+        faint = faint and not tail.width
+        limit, width = _limit(tail, side, of, readings, faint, shape, found_w[i], tuning)
+        limit = max(limit, _least(tail, side, of, shape, asked[i], doubted[i], tuning))
+        watched = _is_watched(side, of, shape, _watch_at(watches, i)) and known and limit < NO_LIMIT
+        limits[i], per_widths[i] = (
+            pick(watched, limit, NO_LIMIT),
+            pick(watched, 1 / max(width, limit / 10), 1.0),
+        )
+        centres[i] = pick(known, tail.centre, 0.0)
+        mosts[i] = pick(faint, tuning.faint_step, tuning.most_step * found_w[i])
+
+
+@part
+def _shape_at(s: Floats, i: int) -> Shape:
+    return Shape(
+        s[0, i], s[1, i], s[2, i], s[3, i], s[4, i], s[5, i], s[6, i], s[7, i], s[8, i], s[9, i], s[10, i], s[11, i]
+    )  # fmt: skip
+
+
+@part
+def _watch_at(w: Floats, i: int) -> Watch:
+    return Watch(w[0, i], w[1, i], w[2, i], w[3, i], w[4, i])
+
+
+@part
+def _is_watched(side: int, of: Indicator, shape: Shape, watch: Watch) -> bool:
     """More scatter shows in the roughness, and less in the range. A rhythm has only a roughness."""
-    if row[ASPECT] != SCATTER:
+    if of.aspect != SCATTER:
         return (watch.up if side == UP else watch.down) > 0
-    if row[STATISTIC] == RANGE:
+    if of.statistic == RANGE:
         return side == DOWN and not (shape.against or shape.rests)
     return side == UP or shape.switches > 0
 
 
-@inlined
-def _unsteadiness(tails: Array, table: Array) -> float:
+@part
+def _unsteadiness(tails: Floats, i: int, table: Array) -> float:
     """From 0 for a residual with a steady scatter, to 1 for one whose scatter comes and goes."""
     most = 1.0  # as it is for any steady law
     for row in range(len(tails)):
-        usual, readings = tails[row, 1], SCALE_RATIO ** table[row, SCALE]
+        usual = tails[row, 1, i]
         if table[row, STATISTIC] == ROUGHNESS and table[row, SCALE] <= 3 and usual == usual:
-            most = max(most, usual * math.sqrt(readings))
+            most = max(most, usual * math.sqrt(SCALE_RATIO ** table[row, SCALE]))
     return min(max(2 * (most - 1.25), 0.0), 1.0)
 
 
-@kernel
+@part
 def _limit(
-    tail: Tail, side: int, row: Array, faint: bool, shape: Shape, found_w: float, tuning: Tuning
+    tail: Tail,
+    side: int,
+    of: Indicator,
+    readings: float,
+    faint: bool,
+    shape: Shape,
+    found_w: float,
+    tuning: Tuning,
 ) -> tuple[float, float]:
     """The value from which W rises, and how much further a block gives the most."""
     furthest, other = (tail.up, tail.down) if side == UP else (tail.down, tail.up)
@@ -127,7 +155,7 @@ def _limit(
         return furthest, tail.width
     # The normal scores of the furthest that it went, and of the furthest that it is to go: Rice's formula.
     seen = math.sqrt(1 + 2 * log(1 + tail.swings))
-    between = max(shape.readings / tail.swings / 2, SCALE_RATIO ** row[SCALE])
+    between = max(shape.readings / tail.swings / 2, readings)
     wanted = math.sqrt(max(1 + 2 * (found_w - log(between)), 9.0))
     # A Weibull tail through the usual value and the furthest.
     far = max(furthest, min(other, tuning.other_side * furthest))
@@ -136,11 +164,9 @@ def _limit(
     far = max(far, 0.9 * tail.usual * exp(power * log(min(seen, 3.0))))
     unseen = max(power, min(1 + tuning.heavier * (power - 1), 2.0))
     student = 1 + tuning.student * wanted * wanted / (4 * tail.swings + 1)
-    beyond = tuning.scatter_tail if row[ASPECT] == SCATTER else 1.0
 
     def value_at(score: float) -> float:
-        value = far * exp((unseen if score > seen else power) * log(score / seen)) * student
-        return min(value, far + beyond * (value - far))
+        return far * exp((unseen if score > seen else power) * log(score / seen)) * student
 
     slope = tuning.faint_slope if faint else tuning.slope
     most = tuning.faint_step if faint else tuning.most_step * found_w
@@ -151,27 +177,27 @@ def _limit(
     else:
         score = wanted - wanted * wanted / (4 * score)
         limit = value_at(score)
-    wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)) * (row[ASPECT] != SCATTER))
+    wider = max(tuning.least_width, tuning.heavy_width * (1 - 4 * (student - 1)) * (of.aspect != SCATTER))
     heavy = (1.0 if faint else wider) * (value_at(math.sqrt(2 * most)) - limit)
     width = max(most * tuning.linear / slope * limit / score, heavy)
-    if row[SCALE] == 0 and power >= tuning.heaviest and not faint:
+    if of.scale == 0 and power >= tuning.heaviest and not faint:
         limit = max(limit, furthest)  # such a tail is one of bursts, whose readings come together
     room = tail.centre - log(2 * tuning.range_floor)  # to where a flat probe takes a range
-    if row[STATISTIC] == RANGE and room > tuning.flat * furthest:
+    if of.statistic == RANGE and room > tuning.flat * furthest:
         limit = min(limit, tuning.flat * furthest)
         return limit, min(width, max(room - limit, limit / 2))
-    if row[ASPECT] == STEP and shape.span > 8 * shape.noise:
+    if of.aspect == STEP and shape.span > 8 * shape.noise:
         huge = max(tuning.huge * shape.span, 1.2 * far)
         return min(limit, huge), min(width, huge)
     return limit, width
 
 
-@kernel
+@part
 def _least(
-    tail: Tail, side: int, row: Array, shape: Shape, asked: float, doubted: float, tuning: Tuning
+    tail: Tail, side: int, of: Indicator, shape: Shape, asked: float, doubted: float, tuning: Tuning
 ) -> float:
     """The limit under which a change is no fault, or cannot be trusted."""
-    least, aspect = max(shape.resolution, asked), row[ASPECT]
+    least, aspect = max(shape.resolution, asked), of.aspect
     if aspect == SCATTER and shape.switches:
         return shape.resolution * (1.0 if side == UP else 0.6)
     if aspect == SCATTER and side == UP:
@@ -183,7 +209,7 @@ def _least(
     unseen = tuning.least_shift + min(tuning.unseen_wander / shape.readings, 1.5)
     if aspect == STEP:
         return max(least, unseen * shape.noise, tuning.step_trust * doubted)
-    if row[STATISTIC] != MEAN:
+    if of.statistic != MEAN:
         unseen *= min(tuning.least_shift + 4 * tail.usual, 1.0)  # a floor may stay put while the level moves
     return max(least, unseen, tuning.level_trust * doubted)
 

@@ -34,7 +34,6 @@ class Tuning(NamedTuple):
     lightest: float = 0.7  # the power of a tail, where a normal law's is 1 ...
     heaviest: float = 1.5
     heavier: float = 1.6  # times as much beyond 1 is taken for where the baseline never went
-    scatter_tail: float = 0.8  # of that extrapolation is taken for a scatter, which is a log already
     other_side: float = 2.0  # a side that went less far than the other may go so much further
     student: float = 0.8  # times Student's allowance for a tail that rests on few swings
     unseen_wander: float = 400.0  # spreads × readings, for a wander that the baseline is too short to show
@@ -46,7 +45,7 @@ class Tuning(NamedTuple):
     )
     step_trust: float = 0.09  # ... or this, for a step
     huge: float = 0.8  # of a sensor's range: no limit of a step is higher, so that a huge one always pages
-    flat: float = 1.6  # times the flattest block of the baseline: no limit of a range is further
+    flat: float = 1.3  # times the flattest block of the baseline: no limit of a range is further
 
     # Evidence
     linear: float = 1.6486  # the slope of the paper's Y for α = 0.5, with its extremes scaled to ±1
@@ -63,7 +62,7 @@ class Tuning(NamedTuple):
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting
     own_w: float = 1.5  # up to here a W is noise, and is not shared with the sensors that move alike
     least_sharing: float = 0.2  # n sensors that move as one each pool their W over this power of n, or more
-    pooled_tail: float = 0.8  # a sensor's pooled W passes w about so many times e^−w of the time
+    pooled_tail: float = 1.0  # a sensor's pooled W passes w about so many times e^−w of the time
 
     # Departures
     further: float = 1.5  # times its size: how far the limits are widened for a drift or a scatter

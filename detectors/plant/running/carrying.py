@@ -163,6 +163,8 @@ def _rehome(
         ours = min(own, key=lambda r: abs(new["anchor"][r] - home))
         moved = 0.0 if new["related"][ours] else home - departure["home"] - new["anchor"][ours]
         departure["reach"], departure["weight"] = 1e30, 0  # in which part of its cycle it shows is found anew
+        # Its home may be that of one mode, among several that the new residual does not tell apart.
+        departure["wanders"] |= np.count_nonzero(old["kind"][slice(*old["first"][was : was + 2])] == _OWN) > 1
     scatter, centres = TABLE[row, ASPECT] == SCATTER, new["centres"][ours]
     before = np.nan_to_num(old["centres"][theirs, row])
     if row >= len(centres) or np.isnan(centres[row]):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shiftwatch.compiler.bundles import bundle_of
 from shiftwatch.detectors.arrays import Array, Bools, Floats, Ints
 from shiftwatch.detectors.model.reports import KINDS, REPORT
 from shiftwatch.detectors.model.scheme import Evidence
@@ -57,6 +58,7 @@ class PlantCusums:
             tiled(layout.BLOCK, 1),
             tiled(layout.VERDICT, 1),
         )
+        self._bundle = bundle_of((self._tuning, wiring, self._state, self._scratch))
         self._has_modes = np.isin(tables.first_residual[inputs], tables.modes[:, 0])
         learned = wiring.shapes["readings"].ravel()[wiring.slots]
         self._unlearned = np.bincount(wiring.sensor_of[wiring.slots], learned, len(owned)) == 0
@@ -73,8 +75,7 @@ class PlantCusums:
 
     def advance_showing(self, ticks: Ints, values: Floats, out: Evidence, bands: Floats) -> None:
         reports = np.empty(len(KINDS) * out.w.size + 1, REPORT)
-        parts = self._offsets, self._tuning, self._wiring, self._state, self._scratch
-        count = advance(ticks, values, *parts, out, reports, bands)
+        count = advance(ticks, values, self._offsets, self._bundle, out, reports, bands)
         self._reports = reports[:count].copy() if count else _NO_REPORTS
 
     def take_reports(self) -> Array:

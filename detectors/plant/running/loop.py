@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shiftwatch.compiler.bundles import Bundle
 from shiftwatch.compiler.kernels import kernel
 from shiftwatch.compiler.vectorised import part, pick, single, tile_step
 from shiftwatch.detectors.arrays import Array, Floats, Ints
@@ -125,18 +126,10 @@ def _show_bands(
 
 @kernel
 def advance(
-    ticks: Ints,
-    values: Floats,
-    offsets: Floats,
-    tuning: Tuning,
-    wiring: Wiring,
-    state: State,
-    scratch: Scratch,
-    out: Evidence,
-    reports: Array,
-    bands: Floats,
+    ticks: Ints, values: Floats, offsets: Floats, bundle: Bundle, out: Evidence, reports: Array, bands: Floats
 ) -> int:
     """Return the number of reports. `bands` is filled only if it has rows."""
+    tuning, wiring, state, scratch = bundle.parts
     readings, scored, verdict = scratch.readings, scratch.scores, scratch.verdicts[0]
     second_tile, sensor_of = wiring.second_tile, wiring.sensor_of
     traits, cover, owned, count = wiring.traits, state.cover, out.w.shape[1], 0
