@@ -22,12 +22,13 @@ import msgspec
 
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import DRIFT, REPORT_EVERY, Report
-from shiftwatch.detectors.model.scheme import DOWN, NOISIER, QUIETER, RHYTHM, UP, change_of
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS, DOWN, NOISIER, QUIETER, RHYTHM, UP, change_of
 
 UPSET_SENSORS = 3  # an incident with more is an upset of its asset
 MUCH = 1.5  # times as far, as clear or as long: what is within that is the same
 _CLEAR, _SHARP = 1.75, 3.5  # times `found_w`: the rank of a change that leaves no doubt, and of a huge one
 _SWINGS_OF_NOISE = 2  # a sensor that has reversed more often is called noisier
+_STEADY_MOVES = 2
 _GROWS = 4  # each page makes the next wait so many times as long
 _SHARP_WAIT, _FIRST_WAIT = 10, 30  # ticks after a page
 _LONGEST_WAIT, _LONGEST_DRIFT_WAIT, _LONGEST_STANDING = 4, 24, 8  # times `standing_after`
@@ -98,6 +99,13 @@ class Member(msgspec.Struct):
     times: int = 1  # that it has left normal
     since: int = 0  # the clock at which it last went about as far as `peak` ...
     until: int = 0  # ... and the latest at which it was still there
+    moves: int = 0  # the changes that it has made since it was named
+
+    @property
+    def erratic(self) -> bool:
+        """Its fault follows a cycle or a load, so that no change of it is another fault."""
+        varies = max(self.moves, self.times) > _STEADY_MOVES or bool(self.change & AGAINST_PEERS)
+        return varies and self.condition is not RECOVERED
 
     @property
     def shown_change(self) -> int:
@@ -173,6 +181,11 @@ def comes_back(member: Member, clock: int, policy: AssetPolicy) -> bool:
     return clock <= member.until + lull or abs(clock - member.since - policy.day_ticks) < late
 
 
+def is_awaited(incident: Incident, member: Member, clock: int) -> bool:
+    """Of one that has recovered: whether its trouble has come back before, after about so long."""
+    return clock <= member.heard + MUCH * incident.lull_ticks
+
+
 def news_of(
     incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy
 ) -> tuple[News, str]:
@@ -184,7 +197,7 @@ def news_of(
     if is_clear(report.w, policy) and not member.swinging and not again:
         peak, shown = abs(member.size), []
     if member.condition is RECOVERED:
-        awaited = clock <= member.heard + MUCH * incident.lull_ticks and now in (was, *shown)
+        awaited = is_awaited(incident, member, clock) and now in (was, *shown)
         return (News.SAME, "returned") if awaited and size <= MUCH * member.peak else (News.WORSE, "relapsed")
     if member.condition is SUSPECTED:
         return (News.SAME if report.onset <= member.named else News.WORSE), "further"
@@ -207,11 +220,11 @@ def is_new_event(member: Member, report: Report) -> bool:
     return member.condition is not OFF or not 0 < report.size / (member.size or -report.size or 1.0) < MUCH
 
 
-def is_another(incident: Incident, member: Member, report: Report, clock: int, policy: AssetPolicy) -> bool:
-    """Whether what is WORSE opens an incident of its own. Not if the sensor has been erratic all along."""
-    erratic = member.swinging or (bool(member.shown) and comes_back(member, clock, policy))
-    erratic |= member.condition is OFF and member.peak > 2 * MUCH * abs(member.size)  # it had dwindled
-    return incident.standing and incident.kind != DRIFT and is_new_event(member, report) and not erratic
+def is_another(incident: Incident, member: Member, report: Report) -> bool:
+    """Whether what is WORSE opens an incident of its own."""
+    return (
+        incident.standing and incident.kind != DRIFT and is_new_event(member, report) and not member.erratic
+    )
 
 
 def inherit(member: Member, last: Member) -> None:
@@ -233,7 +246,7 @@ def take_change(
     member.times += member.condition in (CALM, RECOVERED) and clock - member.heard >= policy.clear_after_ticks
     if is_new_event(member, report):
         member.since = clock
-    member.held = max(member.held, report.size, key=abs)
+    member.held, member.moves = max(member.held, report.size, key=abs), member.moves + 1
     member.swings += {change_of(member.change), change_of(report.change)} == {UP, DOWN}
     if news is not News.SAME or member.condition is SUSPECTED:
         member.told, member.peak = report.size, max(member.peak, abs(report.size))

@@ -94,15 +94,11 @@ class Screen:
 
     def _note(self, report: Report, clock: int) -> None:
         absences, away = self._absences[report.kind], report.says not in _ENDS
-        now = last = absences.get(report.sensor)
-        if away and (last is None or last.is_over(clock)):
-            now = absences[report.sensor] = Absence(report.tick, report.onset)
-            if last and last.says == NORMAL and clock - last.heard < self._policy.interval_rows:
-                now.fleeting_ticks, now.fleeting_peak = last.fleeting_ticks, last.fleeting_peak
-                if self._comes_back(last, report, clock):
-                    now.lull_ticks, now.times = clock - last.heard, last.times + 1
-        if now is None or (now is last and now.is_over(clock)):
-            return
+        now = self._absence_of(report, clock)
+        if now is not absences.get(report.sensor):
+            if not away:
+                return
+            absences[report.sensor] = now
         now.says, now.tick, now.heard = report.says, report.tick, clock
         if away:
             now.w, now.peak = max(now.w, report.w), max(now.peak, report.size, key=abs)
@@ -120,10 +116,15 @@ class Screen:
         return again and report.w <= MUCH * last.w
 
     def _absence_of(self, report: Report, clock: int) -> Absence:
-        """One that only a sum would name has none yet."""
-        now = self._absences[report.kind].get(report.sensor)
-        if now is None or now.is_over(clock):
-            return Absence(report.tick, report.onset, w=report.w)
+        """The one that goes on, or else a new one, which knows what the last has shown."""
+        last = self._absences[report.kind].get(report.sensor)
+        if last and not last.is_over(clock):
+            return last
+        now = Absence(report.tick, report.onset, w=report.w)
+        if last and last.says == NORMAL and clock - last.heard < self._policy.interval_rows:
+            now.fleeting_ticks, now.fleeting_peak = last.fleeting_ticks, last.fleeting_peak
+            if self._comes_back(last, report, clock):
+                now.lull_ticks, now.times = clock - last.heard, last.times + 1
         return now
 
     def _is_fleeting(self, report: Report, clock: int) -> bool:

@@ -19,6 +19,7 @@ from shiftwatch.detectors.incidents.lifecycle import (
     RECOVERED,
     SUSPECTED,
     Incident,
+    Member,
     News,
 )
 from shiftwatch.detectors.incidents.register import OpenIncidents, Register
@@ -120,9 +121,10 @@ class AssetTracker:
             member = incident.members[report.sensor]
             if member.condition is SUSPECTED and report.w >= self._policy.suspect_w:
                 member.heard, member.size = self.state.clock, report.size
-            if member.condition is SUSPECTED or (
-                member.condition is not RECOVERED and incident.kind_of(report.sensor) <= report.kind
-            ):
+            away = member.condition is not RECOVERED or lifecycle.is_awaited(
+                incident, member, self.state.clock
+            )
+            if member.condition is SUSPECTED or (away and incident.kind_of(report.sensor) <= report.kind):
                 return True
         return False
 
@@ -132,14 +134,23 @@ class AssetTracker:
             self._confirm_suspicion(report)
         sensor, holders = report.sensor, self._register.holders.get((report.sensor, report.kind), [])
         holding = [each for each in holders if each.members[sensor].condition is not RECOVERED]
+        if report.kind == DRIFT and not holders:
+            # What looks like drift in a sensor whose fault is erratic is more of that fault.
+            holders = [
+                each
+                for each in self._register.holders.get((sensor, SUDDEN), [])
+                if each.members[sensor].erratic
+            ]
+            if holders and report.says != FOUND:
+                return True
         if report.says == FOUND:
             if not holders:
                 return False
             incident, member = holders[-1], holders[-1].members[sensor]
+            if member.condition is SUSPECTED:
+                self._recall(incident, member, report, not lifecycle.any_off(incident))
             news, reason = lifecycle.news_of(incident, member, report, self.state.clock, self._policy)
-            if news is News.WORSE and lifecycle.is_another(
-                incident, member, report, self.state.clock, self._policy
-            ):
+            if news is News.WORSE and lifecycle.is_another(incident, member, report):
                 return False
             self._take_change(incident, report, news, reason)
         elif report.says in (HOLDS, BACK, BLIND):
@@ -241,12 +252,7 @@ class AssetTracker:
             ):
                 lifecycle.inherit(member, held)
             if report.says != RISING:
-                absence = self.state.absences[report.kind][report.sensor]
-                member.times = max(member.times, absence.times)
-                incident.lull_ticks = max(incident.lull_ticks, absence.lull_ticks)
-                incident.all_lull_ticks = (
-                    incident.lull_ticks if event == "opened" else incident.all_lull_ticks
-                )
+                self._recall(incident, member, report, event == "opened")
             if report.sensor in incident.members:
                 self._register.unindex(incident, report.sensor)
             else:
@@ -262,6 +268,13 @@ class AssetTracker:
         elif not (echo or told):
             self._update(incident, news, new_event=True, first_huge=True)
         self._register.review_now(incident)
+
+    def _recall(self, incident: Incident, member: Member, report: Report, opens: bool) -> None:
+        """Trouble that has come back is waited for."""
+        absence = self.state.absences[report.kind][report.sensor]
+        member.times = max(member.times, absence.times)
+        incident.lull_ticks = max(incident.lull_ticks, absence.lull_ticks)
+        incident.all_lull_ticks = incident.lull_ticks if opens else incident.all_lull_ticks
 
     def _update(self, incident: Incident, event: Event, new_event: bool, first_huge: bool) -> None:
         """Page, or gather the news for the next page."""

@@ -58,11 +58,10 @@ class Tuning(NamedTuple):
     heavy_width: float = 4.5  # times how far a tail goes by chance, for a block to give the most ...
     least_width: float = 1.8  # ... or this, where Student's allowance for few swings has widened it already
     handicap: float = 2.0  # of the W of a quick indicator or a scatter, which spikes give, is not pooled
-    stale: float = 0.05  # of a W against peers is lost with each block that they are missing for
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting
     own_w: float = 1.5  # up to here a W is noise, and is not shared with the sensors that move alike
     least_sharing: float = 0.2  # n sensors that move as one each pool their W over this power of n, or more
-    pooled_tail: float = 1.0  # a sensor's pooled W passes w about so many times e^−w of the time
+    pooled_tail: float = 0.8  # a sensor's pooled W passes w about so many times e^−w of the time
 
     # Departures
     further: float = 1.5  # times its size: how far the limits are widened for a drift or a scatter

@@ -14,7 +14,7 @@ from shiftwatch.detectors.plant.expected.cycle import learn_cycle, turns_at_a_li
 from shiftwatch.detectors.plant.expected.inputs import learn_bend, learn_curves
 from shiftwatch.detectors.plant.expected.modes import Mode, modes_of
 from shiftwatch.detectors.plant.expected.peers import learn_peers
-from shiftwatch.detectors.plant.expected.sisters import learn_sisters
+from shiftwatch.detectors.plant.expected.sisters import Sisters, learn_sisters
 from shiftwatch.detectors.plant.expected.term import Sample, Term
 from shiftwatch.detectors.plant.fitting.relations import Relations, states_of
 from shiftwatch.detectors.plant.fitting.residual_fit import (
@@ -274,7 +274,9 @@ class SensorFitter:
         ]
         lefts = [(term, sample.less(term), allowed) for term, allowed in tried if term]
         term, left, _ = min(lefts, key=lambda each: centre_and_spread(each[1].values)[1] / each[2])
-        return term, replace(left, resolution=peers.resolution(sample.resolution, steps))
+        # A sister that fails is outvoted, but it still moves the median by a part of their spread.
+        outvoted = centre_and_spread(left.values)[1] * isinstance(term, Sisters)
+        return term, replace(left, resolution=max(peers.resolution(sample.resolution, steps), outvoted))
 
     def _against(
         self,

@@ -66,6 +66,12 @@ def furthest(wiring: Wiring, slot: int, row: int, side: float) -> float:
 
 
 @part
+def usual(wiring: Wiring, slot: int, row: int) -> float:
+    """The indicator's spread in the baseline."""
+    return wiring.tails[wiring.residual_of[slot], row, _USUAL]  # type: ignore[no-any-return]
+
+
+@part
 def own_slot(slot: int, wiring: Wiring) -> int:
     """Of a residual against peers: that of the sensor alone, in the same mode."""
     return wiring.slots[wiring.residual_of[slot] - 1]  # type: ignore[no-any-return]

@@ -55,13 +55,6 @@ def _weigh(
     return 1.0 if abs(new) >= found_w else 0.0
 
 
-@part
-@single
-def _go_stale(share: float, known: bool, shape: Tile, cusum: Tile, i: int) -> None:
-    """Evidence against peers that are away may have been of their fault."""
-    cusum.w[i] *= pick(known, 1.0, 1.0 - share * shape.stales[i])
-
-
 @tile_step
 @single
 def _take_reading(
@@ -73,7 +66,6 @@ def _take_reading(
         scores.gather(closed, block, i)
     for i in range(LANES):
         known, rounding = closed.count[i] > 0.0, 2.0 * score.rounding[i]
-        _go_stale(0.25, known, shape, cusum, i)
         up, down = slack.up[i] + rounding, slack.down[i] + rounding
         score.urgent[i] += _weigh(
             tick, tuning, track.clean[i], up, down, known, shape.found_w[i], limits, cusum, i
@@ -89,7 +81,6 @@ def _weigh_block(
     for i in range(LANES):
         x, rounding = scores.statistic_of(tuning, statistic, shape, score, closed, i), score.rounding[i]
         known = x == x
-        _go_stale(1.0, known, shape, cusum, i)
         up, down = slack.up[i] + up_rounding * rounding, slack.down[i] + down_rounding * rounding
         score.urgent[i] += _weigh(tick, tuning, x, up, down, known, shape.found_w[i], limits, cusum, i)
 

@@ -104,9 +104,7 @@ def take_finding(
         if leads and (undone or abs(new - shift.home) < min(abs(shift.amount) * tuning.near, normal)):
             # A repair may come anywhere in the cycle. A fault that dwindles may only be out of sight.
             reaches = 2.5 if abs(shift.amount) > tuning.near * shift.furthest else 1.0
-            # What one quick move of its peers began, the next may end.
-            echo = shape.against[i] > 0 and shift.took <= 4 and shift.shown < tuning.arriving
-            shows = echo or may_show(tuning, shift, expected, reaches)
+            shows = may_show(tuning, shift, expected, reaches)
             return SHIFT, move(shift, RETURNED) if shows else NOTHING, step
         if (
             leads

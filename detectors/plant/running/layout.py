@@ -35,7 +35,7 @@ SHAPE = _tile(
     *Shape._fields,
     *("spread", "found_w", "wander", "memory", "settles"),
     *("keenest", "keenest_scatter"),  # the lowest limit of its levels, and of its roughness
-    *("handicap", "regained", "stales"),  # see `evidence`
+    *("handicap", "regained"),  # see `evidence`
 )
 TRACK = _tile(
     "f4",

@@ -212,7 +212,7 @@ def _settle(slots: Array, shift: Record, wiring: Wiring, state: State) -> None:
 
 @part
 def _only_against_peers(departure: Record, wiring: Wiring, state: State) -> bool:
-    """Not if the sensor by itself has just moved by half as much, or is rough."""
+    """Not if the sensor by itself has just moved by about as much, or is rough."""
     if not wiring.shapes[departure.slot // LANES].against[departure.slot % LANES]:
         return False
     own, size = departures.own_slot(departure.slot, wiring), departure.amount - departure.before
@@ -220,9 +220,13 @@ def _only_against_peers(departure: Record, wiring: Wiring, state: State) -> bool
     shape, track = wiring.shapes[tile], state.tracks[tile]
     if departure.change > DOWN:
         return bool(findings.moved(own, wiring, state) < 2 * shape.stride[i] * shape.spread[i])
-    level = state.references[tile, min(wiring.indicators[departure.row, SCALE], 1)].level[i]
+    scale = min(wiring.indicators[departure.row, SCALE], 1)
+    level, by_chance = (
+        state.references[tile, scale].level[i],
+        departures.usual(wiring, own, wiring.first_row[scale] + 1),
+    )
     moved = (min(track.clean[i], track.past2[i]) if size > 0 else max(track.clean[i], track.past2[i])) - level
-    return not (abs(moved) > 2 * shape.noise[i] and moved * shape.spread[i] / size > 0.5)
+    return not (abs(moved) > 2.5 * by_chance and 0.5 < moved * shape.spread[i] / size < 3)
 
 
 @part

@@ -69,7 +69,6 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
         "keenest_scatter": derived[:, table[:, STATISTIC] == ROUGHNESS, UP].min(axis=1),
         "handicap": tuning.handicap / memory,
         "regained": found_w / (found_w - tuning.handicap / memory),
-        "stales": tuning.stale * shape.against / shape.spacing_ticks,
     }
     for name, values in more.items():
         shapes[name] = by_slot(values, 10).reshape(-1, LANES)

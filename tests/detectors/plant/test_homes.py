@@ -62,6 +62,21 @@ def test_an_incident_stays_open_through_other_models_until_the_repair(memory, ev
     assert [alarm.event for alarm in alarms if alarm.event != "standing"] == ["opened", "cleared"]
 
 
+def test_a_repair_is_seen_under_a_model_that_no_longer_tells_the_modes_apart():
+    columns = pump_station(8_000)
+    run = Run(columns)
+    run.live["pressure"][300:700] -= 1 - run.live["on"][300:700]
+    load = np.convolve(columns["on"], np.ones(60) / 60, "same")
+    smooth = Run(columns | {"pressure": 3 + 2 * load + noise(8_000, 1)["s0"] / 20 - 2.5, "on": columns["air"]})
+    assert "state" in run.treatment("pressure") and "state" not in smooth.treatment("pressure")
+    monitor = Monitor(run.model)
+    monitor.advance(TickBlock(run.ticks[:700], run.values[:700]))
+    (incident,) = monitor.tracker.open_ids
+    monitor.switch(smooth.model, int(run.ticks[700]))
+    monitor.advance(TickBlock(run.ticks[700:], smooth.values[700:]))
+    assert incident not in monitor.tracker.open_ids
+
+
 def test_a_model_that_takes_over_from_itself_changes_no_bit():
     run = Run(pump_station() | noise(count=3, memory=0.9))
     run.live["s1"][500:1_200] += 4
@@ -117,6 +132,13 @@ def test_a_change_that_is_tolerated_pages_no_more_but_a_larger_or_another_one_do
     events = run.events([Override("a", 3_200, sensors=("s1",), tolerated=(("up", 10.0),))])
     assert [event.kind for event in events] == ["opened", "cleared"] * (1 + pages)
     assert events[1].row <= 202
+
+
+def test_what_is_tolerated_costs_nothing_where_the_limits_are_wider_already():
+    run = Run(noise(count=4, memory=0.9))
+    run.live["s1"][800:] += 5
+    tolerated = Override("a", 3_100, sensors=("s1",), tolerated=(("up", 0.3),))
+    assert run.events([tolerated]) == run.events() != []
 
 
 def test_a_change_pages_again_once_it_is_no_longer_tolerated():

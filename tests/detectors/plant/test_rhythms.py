@@ -119,6 +119,7 @@ def test_power_that_leaves_its_curve_in_the_wind(seed):
     run.live["power"][start:] *= 0.7
     events = run.events()
     assert start <= events[0].row <= start + 20 and "power" in events[0].names
+    assert run.kinds().count("opened") <= 2
 
 
 @each_seed

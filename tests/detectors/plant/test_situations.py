@@ -117,6 +117,16 @@ def test_a_set_point_within_its_range_is_no_incident_unless_the_sensor_does_not_
     assert opened.names == ["heat"] and opened.row < 1_520
 
 
+def test_watching_may_begin_while_a_sensor_is_still_on_its_way_to_its_set_point():
+    target = np.random.default_rng(0).uniform(20, 80, 40).repeat(200)
+    heat = lagged(target, 40) + noise(8_000, 1)["s0"] / 10
+    facts = {"heat": SensorFacts(follows=("target",)), "target": SensorFacts(is_input=True)}
+    run = Run({"target": target, "heat": heat}, 6_010, sensors=facts)
+    assert run.events() == []
+    run.live["heat"][1_000:] += 15
+    assert [event.names[0] for event in run.events()] == ["heat"]
+
+
 def test_a_set_point_that_never_moved_is_followed_one_for_one_and_warns_beyond_its_range():
     facts = {"setpoint": SensorFacts(is_input=True), "heat": SensorFacts(follows=("setpoint",))}
     run = Run(controlled(np.where(np.arange(ROWS) < 6_000, 60.0, 70.0), lag=1), sensors=facts)

@@ -93,6 +93,17 @@ def test_a_plant_that_stood_still_on_its_first_day_is_learned_as_it_runs():
     assert 22 <= min(day for day in days_of(alarms) if day > 2) < 22.1 and band(rounds[-1], FLOW)[0] > 50
 
 
+def test_a_machine_that_has_stopped_teaches_nothing_and_its_start_is_no_fault():
+    plant = pump(30, tick_s=1_200)
+    stopped = plant.rows(16, 26)
+    plant.values[stopped, 1] = 0.02 * plant.values[stopped, 3]
+    alarms, rounds = plant.backtest()
+    before = [done for done in rounds if day_of(done) <= 16.1][-1]
+    during = [done for done in rounds if day_of(done) < 26][-1]
+    assert during is not before and band(during, FLOW) == band(before, FLOW)
+    assert 16 <= min(days_of(alarms)) <= max(days_of(alarms)) < 17 and max(days_of(alarms, ["cleared"])) > 26
+
+
 def test_an_outage_does_not_count_towards_the_first_model():
     plant = pump(5.5, tick_s=60)
     plant.values[plant.rows(1 / 24, 3)] = np.nan
