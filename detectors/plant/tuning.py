@@ -64,13 +64,13 @@ class Tuning(NamedTuple):
     pooled_tail: float = 0.8  # a sensor's pooled W passes w about so many times e^−w of the time
 
     # Departures
-    further: float = 1.5  # times its size: how far the limits are widened for a drift or a scatter
+    further: float = 1.6  # times its size: how far the limits are widened for a drift or a scatter
     unsettled: float = 1.15  # the same for a shift, whose next step is found from where it is
     arriving: float = 50.0  # readings in which a change may still grow to its size
     near: float = 1 / 3  # of a change: what is left of it is as good as none
     noise_reach: float = 2.5  # times its roughness: how far a noisy residual strays
     size_rate: float = 0.005  # at which a departure's size follows the readings
-    haste: float = 0.5  # of the readings that a change took to be found, it takes at least to end
+    haste: float = 0.35  # of the readings that a change took to be found, it takes at least to end
     longest_return: float = 160.0  # readings at home, after which any departure has ended
     wandering_memory: float = 64.0  # readings: with more, a residual's home is the level that it left
     wandered: float = 4.0  # times its memory: after so long, such a home may have moved anywhere

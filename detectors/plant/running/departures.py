@@ -163,7 +163,8 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
     evidence = departure.returning + clip(slope * (halfway - away), least, most)
     departure.returning = evidence if departure.state == UNHEARD else max(evidence, 0.0)
     departure.blocks += 1
-    rate = max(1.0 / departure.blocks, min(tuning.size_rate * readings, tuning.block_rate))
+    seen = departure.blocks + departure.took / readings / 2  # the readings that found it told of its size too
+    rate = max(1.0 / seen, min(tuning.size_rate * readings, tuning.block_rate))
     # A size that followed a return would slow it, since the two would be ever harder to tell apart.
     departure.amount += rate * (off * unit - departure.amount) * (evidence < tuning.near * found_w)
     if departure.blocks * readings < tuning.arriving and side * departure.amount > side * departure.peak:

@@ -306,9 +306,8 @@ class Detector:
         evidence = away.returning + clip(slope * (halfway - furthest), -most * shows, most)
         away.returning, away.blocks = max(evidence, 0), away.blocks + 1
         if evidence < T.near * found_w:
-            away.size += max(1 / away.blocks, min(T.size_rate * readings, T.block_rate)) * (
-                side * off - away.size
-            )
+            seen = away.blocks + away.took / readings / 2
+            away.size += max(1 / seen, min(T.size_rate * readings, T.block_rate)) * (side * off - away.size)
         if away.blocks * readings < T.arriving and side * away.size > side * away.peak:
             away.peak = away.size
         return evidence >= found_w
