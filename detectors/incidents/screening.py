@@ -108,12 +108,12 @@ class Screen:
             now.fleeting_peak = max(now.fleeting_peak, abs(now.peak))
 
     def _comes_back(self, last: Absence, report: Report, clock: int) -> bool:
-        """No more clearly; and soon after, or the same way in the next turn of a cycle or of the day."""
+        """The same way and no more clearly: soon after, or in the next turn of a cycle or of the day."""
         policy, lull = self._policy, clock - last.heard
         cyclic = lull <= PART_OF_A_CYCLE * (last.tick - last.found) and not is_clear(report.w, policy)
         daily = abs(report.onset - last.onset - policy.day_ticks) < SAME_HOUR * policy.day_ticks
-        again = lull <= policy.patience_ticks or ((cyclic or daily) and report.size * last.peak >= 0)
-        return again and report.w <= MUCH * last.w
+        alike = report.size * last.peak >= 0 and report.w <= MUCH * last.w
+        return alike and (lull <= policy.patience_ticks or cyclic or daily)
 
     def _absence_of(self, report: Report, clock: int) -> Absence:
         """The one that goes on, or else a new one, which knows what the last has shown."""

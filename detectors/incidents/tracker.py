@@ -121,8 +121,10 @@ class AssetTracker:
             member = incident.members[report.sensor]
             if member.condition is SUSPECTED and report.w >= self._policy.suspect_w:
                 member.heard, member.size = self.state.clock, report.size
-            away = member.condition is not RECOVERED or lifecycle.is_awaited(
-                incident, member, self.state.clock
+            # Where its trouble is awaited, a sensor that will soon be found by itself need not open another.
+            soon = 2 * report.w >= self._policy.found_w and report.size * member.held > 0
+            away = member.condition is not RECOVERED or (
+                soon and lifecycle.is_awaited(incident, member, self.state.clock)
             )
             if member.condition is SUSPECTED or (away and incident.kind_of(report.sensor) <= report.kind):
                 return True

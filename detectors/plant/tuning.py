@@ -70,7 +70,8 @@ class Tuning(NamedTuple):
     near: float = 1 / 3  # of a change: what is left of it is as good as none
     noise_reach: float = 2.5  # times its roughness: how far a noisy residual strays
     size_rate: float = 0.005  # at which a departure's size follows the readings
-    haste: float = 0.35  # of the readings that a change took to be found, it takes at least to end
+    haste: float = 0.4  # of the readings that a change took to be found, it takes at least to end ...
+    resting_haste: float = 2.0  # ... or this, where most readings are at home even so, as between rare events
     longest_return: float = 160.0  # readings at home, after which any departure has ended
     wandering_memory: float = 64.0  # readings: with more, a residual's home is the level that it left
     wandered: float = 4.0  # times its memory: after so long, such a home may have moved anywhere

@@ -39,6 +39,7 @@ from shiftwatch.pipeline.learning.levels import (
     line_through,
     moves_as_before,
     times_away,
+    usual_level,
     wear_in,
 )
 from shiftwatch.pipeline.learning.spells import HABIT_SHARE, HABIT_TIMES, Spell, Spells
@@ -289,6 +290,7 @@ class Lessons:
 
     def _move_home(self, draft: Draft, starts: Sequence[int], before: Floats) -> None:
         """Each of the `starts` may be of a further change."""
+        home = usual_level(*draft.between(NEVER, starts[0]), self._day)
         draft.leave_out(starts[0] - _MARGIN_TICKS, starts[0] + _MARGIN_TICKS)
         for start, stop in pairwise([*starts, FOREVER]):
             ticks, away = draft.between(start, stop)
@@ -296,7 +298,7 @@ class Lessons:
                 line = line_through(days_of(ticks, away, self._day), start)
                 # A move by whole steps keeps a sensor's rounding as it is.
                 if abs(line.slope) * (ticks[-1] - start) < np.ptp(before) / 2:
-                    line = Line(start, float(np.quantile(away, 0.5, method="lower")), 0.0)
-                draft.move(start, stop, np.quantile(before, 0.5, method="lower") - line.level, -line.slope)
+                    line = Line(start, usual_level(ticks, away, self._day), 0.0)
+                draft.move(start, stop, home - line.level, -line.slope)
             else:
                 draft.leave_out(start, stop)

@@ -43,6 +43,12 @@ def days_of(ticks: Ints, values: Floats, day: int, share: float = 0.5) -> Days:
     return Days(ticks[middles].astype(np.float64), values[np.lexsort((values, numbers))][ranks])
 
 
+def usual_level(ticks: Ints, values: Floats, day: int) -> float:
+    """One of the readings. A part of a day would tell of its hours, so only whole days count, if there are any."""
+    whole = (ticks[-1] + 1 - ticks[0]) // day * day
+    return float(np.quantile(values[ticks < ticks[0] + whole] if whole else values, 0.5, method="lower"))
+
+
 def line_through(days: Days, start: int) -> Line:
     """A few days show no slope."""
     slope = np.polyfit(days.ticks - start, days.levels, 1)[0] if len(days.ticks) >= _SEASON_DAYS else 0.0

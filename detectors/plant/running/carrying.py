@@ -58,10 +58,12 @@ def take_over(old: dict[str, Array], places: Ints, wiring: Wiring, state: State,
         _put(old, table, theirs[same], getattr(state, table), wiring.slots[ours[same]])
     # Where others decide what is expected, both models must be taken to agree on what is normal.
     related = new["related"][ours] | old["related"][theirs]
-    moved = np.where(related, 0.0, old["anchor"][theirs] - new["anchor"][ours])
+    moved, home_moved = (
+        np.where(related, 0.0, old[name][theirs] - new[name][ours]) for name in ("now", "anchor")
+    )
     _carry_levels(old, new, theirs[~same], ours[~same], moved[~same], wiring, state)
     successor, moves = np.full(len(old["centre"]), -1), np.zeros(len(old["centre"]))
-    successor[theirs], moves[theirs] = ours, moved
+    successor[theirs], moves[theirs] = ours, home_moved
     for sensor, way in np.argwhere(state.departures["state"][sensors] != departures.HOME).tolist():
         _rehome(old, new, successor, moves, int(sensors[sensor]), int(was[sensor]), way, wiring, state)
     changed = sensors[np.isin(sensors, wiring.sensor_of[wiring.slots[ours[same]]], invert=True)]
@@ -79,8 +81,8 @@ def take_over(old: dict[str, Array], places: Ints, wiring: Wiring, state: State,
 
 def _described(wiring: Wiring, state: State, offsets: Floats) -> dict[str, Array]:
     """What tells each residual from another, and turns its levels into its sensor's unit."""
-    slots, plain = wiring.slots, wiring.centre.copy()
-    _add_cycles(max(int(state.clock[0]), 0), wiring, plain)
+    slots, now, anchor = wiring.slots, wiring.centre.copy(), wiring.centre.copy()
+    _add_cycles(max(int(state.clock[0]), 0), wiring, now, anchor)
     shape = {name: wiring.shapes[name].ravel()[slots] for name in ("against", "switches", "stride")}
     offset = np.nan_to_num(offsets[0, wiring.sensor_of[slots]]) if offsets.shape[1] else np.zeros(len(slots))
     return {
@@ -91,14 +93,18 @@ def _described(wiring: Wiring, state: State, offsets: Floats) -> dict[str, Array
         "spread": 1 / wiring.per_spread[slots],
         "stride": shape["stride"] / wiring.per_spread[slots],
         "offset": offset,
-        "anchor": plain[slots] + offset,
+        "now": now[slots] + offset,
+        "anchor": anchor[slots] + offset,
         "centres": wiring.tails[:, :, 0],
     }
 
 
 @kernel
-def _add_cycles(tick: int, wiring: Wiring, plain: Floats) -> None:
-    expected.add_cycles(tick * wiring.tick_us, wiring.clock_changes, wiring.cycles, wiring.knots, plain)
+def _add_cycles(tick: int, wiring: Wiring, now: Floats, anchor: Floats) -> None:
+    """A recent level is of this part of a cycle, and a home of all of it."""
+    expected.add_cycles(tick * wiring.tick_us, wiring.clock_changes, wiring.cycles, wiring.knots, now)
+    for slot, _, _, first, count in wiring.cycles:
+        anchor[slot] += wiring.knots[first : first + count].astype(np.float64).mean()
 
 
 def _put(old: dict[str, Array], table: str, rows: Ints, tiles: Array, places: Ints) -> None:

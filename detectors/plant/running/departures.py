@@ -152,9 +152,10 @@ def follow(tuning: Tuning, departure: Record, wiring: Wiring, state: State, scra
     # The log-likelihood ratio of home to the fault. What took long to find takes a while to end.
     found_w = shape.found_w[i]
     most = tuning.most_step * found_w * (1.0 if level else 0.5)  # even a wide scatter has calm moments
+    haste = tuning.resting_haste if shape.rests[i] else tuning.haste
     slope = min(
         size / (tail[_USUAL] * tail[_USUAL] * tail[_MEMORY]),
-        found_w * readings / (tuning.haste * departure.took * halfway),
+        found_w * readings / (haste * departure.took * halfway),
     )
     slope = max(slope, found_w * readings / (tuning.longest_return * halfway))
     away = max(off, latest, -off - band(wiring, slot, row, -side))

@@ -14,7 +14,6 @@ from shiftwatch.detectors.plant.running.layout import LANES, RESTART, UNSURE, Wi
 from shiftwatch.detectors.plant.tables import PEERS, SISTERS
 
 LONG_AGO = -(2.0**60)  # a tick before all others
-_LAG_KNOWN = 0.4
 
 
 @part
@@ -76,7 +75,7 @@ def add_cycles(time_us: int, changes: Ints, cycles: Ints, knots: Array, expected
 def add_curves(curves: Floats, lagged: Floats, knots: Array, readings: Array, expected: Floats) -> None:
     """Straight lines between knots, which go on beyond the ends, of each input after a first-order lag.
 
-    `lagged` has each lag's value, and the share of its past that it has seen. With too little it is unknown.
+    `lagged` has each lag's value, and the share of its past that it has seen.
     """
     for row in range(len(curves)):
         x, rate = shared(readings, int(curves[row, 1])), curves[row, 2]
@@ -84,7 +83,6 @@ def add_curves(curves: Floats, lagged: Floats, knots: Array, readings: Array, ex
         if x == x:
             seen = lagged[row, 1] = seen + rate * (1.0 - seen)
             x = lagged[row, 0] = before + rate / seen * (x - before)
-        x = x if seen >= _LAG_KNOWN else np.nan
         position = (x - curves[row, 3]) * curves[row, 4]
         knot = int(min(position if position > 0.0 else 0.0, curves[row, 6] - 2.0))
         first = int(curves[row, 5]) + knot

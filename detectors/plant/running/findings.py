@@ -84,9 +84,12 @@ def take_finding(
         row = wiring.first_row[scale]
         start = (state.references[tile, scale].start[i] - wiring.limits[tile, row].centre[i]) * spread
     new = state.cusums[tile, row].value[i] * spread
+    normal = band(wiring, slot, row, new - start) * spread
+    if wiring.limits[tile, row].most[i] <= tuning.faint_step:  # one reading would be mostly noise
+        new, normal = state.tracks[tile].median[i] * spread, min(normal, 2 * spread)
     if aspect != STEP and not scale and took * tuning.recent_rate >= 1:
-        new = state.references[tile, 0].level[i] * spread  # one reading would be mostly noise
-    step, normal = new - start, band(wiring, slot, row, new - start) * spread
+        new = state.references[tile, 0].level[i] * spread
+    step = new - start
     if aspect != STEP:
         base, age = (
             (shift.home + shift.peak) * leads,

@@ -26,10 +26,14 @@ def _offer_one(
     i: int, verdict: Tile, lane: int,
 ) -> None:  # fmt: skip
     """Of a sensor's pooled indicators, the one with the most evidence describes it."""
-    by_level = evidence.pooled(level.w[i], limits.most[i] > tuning.faint_step, shape, i)
-    by_step, slow = evidence.pooled(step.w[i], True, shape, i), track.w[i]
+    faint, slow = limits.most[i] <= tuning.faint_step, track.w[i]
+    by_level = evidence.pooled(level.w[i], not faint, shape, i)
+    by_step = evidence.pooled(step.w[i], True, shape, i)
     steps, quick = by_step > by_level, max(by_step, by_level)
-    size, onset = pick(steps, step.value[i], level.value[i]), pick(steps, step.onset[i], level.onset[i])
+    size = pick(
+        steps, step.value[i], pick(faint, track.median[i], level.value[i])
+    )  # one reading is mostly noise
+    onset = pick(steps, step.onset[i], level.onset[i])
     change = pick(pick(steps, step.w[i], level.w[i]) >= 0.0, _UP, _DOWN)
     change += pick(steps, 0.0, evidence.gradual(tuning, track, limits, i))
     sooner, w = quick > slow, max(quick, slow)
@@ -137,7 +141,7 @@ def advance(
         tick, other = ticks[t], wiring.first_other
         residuals.take_readings(tick, values[t], offsets, wiring, state, readings)
         residuals.expect(tick, wiring, state, scratch)
-        residuals.fill(offsets, wiring, scratch)
+        residuals.fill(offsets, wiring, state, scratch)
         ended, state.clock[0] = scores.scales_ended(state.clock[0], tick, len(wiring.first_row) - 1), tick
         for tile in range(len(scored)):
             evidence.weigh_tile(tick, ended, tile, tuning, wiring, state, scored[tile], scratch.closed[0])

@@ -11,7 +11,7 @@ from shiftwatch.detectors.plant.running.intake import take_in, unwrapped
 from shiftwatch.detectors.plant.running.layout import LANES, UNSURE, Scratch, State, Tile, Wiring
 from shiftwatch.detectors.plant.tables import PEERS
 
-FARTHEST = 1e15  # spreads
+FARTHEST, _NEGLIGIBLE, _BY_CHANCE = 1e15, 0.3, 4.0  # spreads
 
 
 @part
@@ -53,7 +53,7 @@ def expect(tick: int, wiring: Wiring, state: State, scratch: Scratch) -> None:
 
 
 @part
-def fill(offsets: Floats, wiring: Wiring, scratch: Scratch) -> None:
+def fill(offsets: Floats, wiring: Wiring, state: State, scratch: Scratch) -> None:
     readings, _, now, now_tiles, per_spread_tiles, scores = scratch[:6]
     per_spread, second_tile, rounded = wiring.per_spread, wiring.second_tile, 0
     for tile in range(len(second_tile)):
@@ -77,6 +77,7 @@ def fill(offsets: Floats, wiring: Wiring, scratch: Scratch) -> None:
             rounded += reading.slack[i] > 0
     if rounded:
         _add_peers_rounding(wiring, readings, scores)
+    _blank_unseen_lags(wiring, state.lagged, scores)
     _mend_modes(offsets, wiring, readings, scores)
 
 
@@ -115,6 +116,16 @@ def _add_peers_rounding(wiring: Wiring, readings: Array, scores: Array) -> None:
             slack += abs(weights[row, k]) * readings[tile].slack[lane]
         if slack > 0:
             scores[slot // LANES].rounding[slot % LANES] += slack * wiring.per_spread[slot]
+
+
+@part
+def _blank_unseen_lags(wiring: Wiring, lagged: Floats, scores: Array) -> None:
+    """Before watching began, an input may have been anywhere. Only a residual beyond that is known."""
+    for row in range(len(lagged)):
+        tile, i = expected.place_of(int(wiring.curves[row, 0]))
+        unseen = (1.0 - lagged[row, 1]) * wiring.shapes[tile].explained[i]
+        if unseen > _NEGLIGIBLE and abs(scores[tile].residual[i]) < unseen + _BY_CHANCE:
+            scores[tile].residual[i] = np.nan
 
 
 @part

@@ -226,9 +226,12 @@ class Detector:
         shift, start, steps = self.away.get("shift"), self.settled, cusum.of.aspect == STEP
         if steps:
             start, cusum = cusum.start - self.level_of(cusum).centre, self.level_of(cusum)
-        averaged = not steps and not cusum.of.scale and took * T.recent_rate >= 1
-        new = self.steps[0].level if averaged else cusum.value
-        step, normal = new - start, cusum.band(new - start)
+        new, normal = cusum.value, cusum.band(cusum.value - start)
+        if cusum.most <= T.faint_step:  # one reading would be mostly noise
+            new, normal = self.median, min(normal, 2)
+        if not steps and not cusum.of.scale and took * T.recent_rate >= 1:
+            new = self.steps[0].level
+        step = new - start
         if not steps:
             base = shift.home + shift.peak if shift else 0
             moving = shift and shift.blocks * shift.cusum.of.readings * self.shape.settles < 4
@@ -295,9 +298,8 @@ class Detector:
             return False
 
         likelihood = size / (cusum.tail.usual**2 * cusum.tail.memory)
-        slowest, fastest = (
-            found_w * readings / (n * halfway) for n in (T.longest_return, T.haste * away.took)
-        )
+        least_readings = away.took * (T.resting_haste if self.shape.rests else T.haste)
+        slowest, fastest = (found_w * readings / (n * halfway) for n in (T.longest_return, least_readings))
         slope, most = (
             max(min(likelihood, fastest), slowest),
             T.most_step * found_w / (1 + (cusum.of.aspect == SCATTER)),

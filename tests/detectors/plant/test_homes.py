@@ -67,7 +67,9 @@ def test_a_repair_is_seen_under_a_model_that_no_longer_tells_the_modes_apart():
     run = Run(columns)
     run.live["pressure"][300:700] -= 1 - run.live["on"][300:700]
     load = np.convolve(columns["on"], np.ones(60) / 60, "same")
-    smooth = Run(columns | {"pressure": 3 + 2 * load + noise(8_000, 1)["s0"] / 20 - 2.5, "on": columns["air"]})
+    smooth = Run(
+        columns | {"pressure": 3 + 2 * load + noise(8_000, 1)["s0"] / 20 - 2.5, "on": columns["air"]}
+    )
     assert "state" in run.treatment("pressure") and "state" not in smooth.treatment("pressure")
     monitor = Monitor(run.model)
     monitor.advance(TickBlock(run.ticks[:700], run.values[:700]))

@@ -117,8 +117,9 @@ def test_a_set_point_within_its_range_is_no_incident_unless_the_sensor_does_not_
     assert opened.names == ["heat"] and opened.row < 1_520
 
 
-def test_watching_may_begin_while_a_sensor_is_still_on_its_way_to_its_set_point():
-    target = np.random.default_rng(0).uniform(20, 80, 40).repeat(200)
+@pytest.mark.parametrize("seed", range(4))
+def test_watching_may_begin_while_a_sensor_is_still_on_its_way_to_its_set_point(seed):
+    target = np.random.default_rng(seed).uniform(20, 80, 40).repeat(200)
     heat = lagged(target, 40) + noise(8_000, 1)["s0"] / 10
     facts = {"heat": SensorFacts(follows=("target",)), "target": SensorFacts(is_input=True)}
     run = Run({"target": target, "heat": heat}, 6_010, sensors=facts)

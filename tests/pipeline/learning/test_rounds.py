@@ -62,8 +62,9 @@ def answering(plant, real=()):
     return plant.with_column("fault", faulty).backtest(answers="fault")
 
 
-def test_a_climb_on_the_second_day_pages_and_stays_open_until_its_repair():
-    plant = pump(17)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_climb_on_the_second_day_pages_and_stays_open_until_its_repair(seed):
+    plant = pump(17, seed=seed)
     plant.values[:, 0] += np.interp(plant.times_us, [at(1.3), at(1.47), at(16), at(16) + 1], [0, 12, 12, 0])
     alarms, rounds = plant.backtest()
     pages = days_of(alarms)
