@@ -58,14 +58,16 @@ class Tuning(NamedTuple):
     heavy_width: float = 4.5  # times how far a tail goes by chance, for a block to give the most ...
     least_width: float = 1.8  # ... or this, where Student's allowance for few swings has widened it already
     handicap: float = 2.0  # of the W of a quick indicator or a scatter, which spikes give, is not pooled
+    echo_handicap: float = 0.3  # of `found_w`: the same against peers, where one spike gives it to several
     gradual: float = 0.7  # of its limit: a level that has settled so far out is drifting
     own_w: float = 1.5  # up to here a W is noise, and is not shared with the sensors that move alike
     least_sharing: float = 0.2  # n sensors that move as one each pool their W over this power of n, or more
     pooled_tail: float = 0.8  # a sensor's pooled W passes w about so many times e^−w of the time
 
     # Departures
-    further: float = 1.6  # times its size: how far the limits are widened for a drift or a scatter
+    further: float = 1.75  # times its size: how far the limits are widened for a drift or a scatter
     unsettled: float = 1.15  # the same for a shift, whose next step is found from where it is
+    tolerance: float = 1.5  # the same for a change that was labelled false
     arriving: float = 50.0  # readings in which a change may still grow to its size
     near: float = 1 / 3  # of a change: what is left of it is as good as none
     noise_reach: float = 2.5  # times its roughness: how far a noisy residual strays
@@ -75,7 +77,7 @@ class Tuning(NamedTuple):
     longest_return: float = 160.0  # readings at home, after which any departure has ended
     wandering_memory: float = 64.0  # readings: with more, a residual's home is the level that it left
     wandered: float = 4.0  # times its memory: after so long, such a home may have moved anywhere
-    hidden_for: float = 8.0  # times as long as a fault against peers showed, it may be hidden by them
+    hidden_for: float = 4.0  # times as long as a fault against peers showed, it may be hidden by them
 
     def single(self) -> "Tuning":
         """As the kernels take it."""

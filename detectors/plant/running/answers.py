@@ -32,7 +32,7 @@ def tolerate(
 ) -> Bools:
     """Widen the limits of each sensor for its change and size. Mark [kind, sensor] what is then normal."""
     for sensor, change, size in changes:
-        tolerated, far = state.tolerated[sensor], tuning.further * abs(size)
+        tolerated, far = state.tolerated[sensor], tuning.tolerance * abs(size)
         fields = {
             scheme.UP: {"up": far},
             scheme.DOWN: {"down": far},
@@ -72,19 +72,22 @@ def _covers(tolerated: Array, way: int, departure: Array, tuning: Tuning) -> boo
     if way == STUCK:
         return bool(tolerated["stuck"])
     if way == SCATTER:
-        noisier = tolerated["noisier"] or _GROWN * tolerated["rough"] >= tuning.further * departure["rough"]
+        noisier = tolerated["noisier"] or _GROWN * tolerated["rough"] >= tuning.tolerance * departure["rough"]
         return bool(noisier if departure["peak"] > 0 else tolerated["quieter"])
     far = max(tolerated["up" if departure["peak"] > 0 else "down"], tuning.noise_reach * tolerated["rough"])
-    return bool(_GROWN * far >= tuning.further * abs(departure["amount"]))
+    return bool(_GROWN * far >= tuning.tolerance * abs(departure["amount"]))
 
 
 def _take_in(tolerated: Array, way: int, departure: Array, tuning: Tuning) -> None:
     """The departure may be further on than its alarm said."""
-    rises, far = departure["peak"] > 0, tuning.further * max(abs(departure["peak"]), abs(departure["amount"]))
+    rises, far = (
+        departure["peak"] > 0,
+        tuning.tolerance * max(abs(departure["peak"]), abs(departure["amount"])),
+    )
     if way == STUCK:
         tolerated["stuck"] = 1
     elif way == SCATTER and rises and scheme.change_of(int(departure["change"])) != scheme.RHYTHM:
-        tolerated["rough"] = max(tolerated["rough"], tuning.further * departure["rough"])
+        tolerated["rough"] = max(tolerated["rough"], tuning.tolerance * departure["rough"])
     else:
         name = ("up" if rises else "down") if way in (SHIFT, DRIFT) else "noisier" if rises else "quieter"
         tolerated[name] = max(tolerated[name], far)

@@ -210,7 +210,7 @@ def _allowed(
     """
     shape, i, per_spread = wiring.shapes[slot // LANES], slot % LANES, wiring.per_spread[slot]
     up, down, rough = tolerated.up * per_spread, tolerated.down * per_spread, tolerated.rough * per_spread
-    noise = tuning.noise_reach / tuning.further * rough
+    noise = tuning.noise_reach / tuning.tolerance * rough
     quick = min(_limit(wiring, slot, QUICK_LEVEL, 1.0), _limit(wiring, slot, QUICK_LEVEL, -1.0))
     step = min(_limit(wiring, slot, QUICK_STEP, 1.0), _limit(wiring, slot, QUICK_STEP, -1.0))
     return (

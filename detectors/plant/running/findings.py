@@ -86,7 +86,7 @@ def take_finding(
     new = state.cusums[tile, row].value[i] * spread
     normal = band(wiring, slot, row, new - start) * spread
     if wiring.limits[tile, row].most[i] <= tuning.faint_step:  # one reading would be mostly noise
-        new, normal = state.tracks[tile].median[i] * spread, min(normal, 2 * spread)
+        new, normal = _middle(state.tracks[tile], i) * spread, min(normal, 2 * spread)
     if aspect != STEP and not scale and took * tuning.recent_rate >= 1:
         new = state.references[tile, 0].level[i] * spread
     step = new - start
@@ -149,6 +149,12 @@ def moved(slot: int, wiring: Wiring, state: State) -> float:
     track, i = state.tracks[slot // LANES], slot % LANES
     one, two, three, four = track.past1[i], track.past2[i], track.past3[i], track.past4[i]
     return (abs(one - two) + abs(two - three) + abs(three - four)) / 3 / wiring.per_spread[slot]  # type: ignore[no-any-return]
+
+
+@part
+def _middle(track: Tile, i: int) -> float:
+    """Of its last three readings."""
+    return clip(track.past1[i], min(track.past2[i], track.past3[i]), max(track.past2[i], track.past3[i]))
 
 
 @part

@@ -226,7 +226,7 @@ def _only_against_peers(departure: Record, wiring: Wiring, state: State) -> bool
         departures.usual(wiring, own, wiring.first_row[scale] + 1),
     )
     moved = (min(track.clean[i], track.past2[i]) if size > 0 else max(track.clean[i], track.past2[i])) - level
-    return not (abs(moved) > 2.5 * by_chance and 0.5 < moved * shape.spread[i] / size < 3)
+    return not (abs(moved) > 2 * by_chance and 0.5 < moved * shape.spread[i] / size < 3)
 
 
 @part

@@ -59,6 +59,7 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
     shape, lowest = Shape._make(tables.shapes[mine].T), derived[:, :, UP : DOWN + 1].min(axis=2)
     hours, found_w = shape.spacing_ticks * (tables.tick_us / 3.6e9), found_w_of(watches[:, 0], tuning)
     memory = np.nan_to_num(tails[:, QUICK_LEVEL, Tail._fields.index("memory")], nan=1)
+    handicap = np.maximum(tuning.handicap / memory, shape.against * tuning.echo_handicap * found_w)
     more = {
         "spread": np.minimum(tables.spread[mine], 1e38),
         "found_w": found_w,
@@ -67,8 +68,8 @@ def wire(tables: Tables, owned: range, inputs: Ints, tuning: Tuning) -> Wiring:
         "settles": np.clip(hours / tuning.settled_hours, tuning.settled_rate, tuning.recent_rate),
         "keenest": lowest[:, [row for row in LEVEL_ROWS if row < len(table)]].min(axis=1),
         "keenest_scatter": derived[:, table[:, STATISTIC] == ROUGHNESS, UP].min(axis=1),
-        "handicap": tuning.handicap / memory,
-        "regained": found_w / (found_w - tuning.handicap / memory),
+        "handicap": handicap,
+        "regained": found_w / (found_w - handicap),
     }
     for name, values in more.items():
         shapes[name] = by_slot(values, 10).reshape(-1, LANES)

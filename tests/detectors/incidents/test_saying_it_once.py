@@ -37,6 +37,18 @@ def test_peers_that_may_as_well_have_moved_are_named_second_in_the_one_page(seed
 
 
 @each_seed
+def test_the_echoes_of_a_spike_do_not_add_up_to_an_alarm(seed):
+    loads = np.column_stack(list(noise(15_000, 2, 0.95, seed).values())) - 50
+    mixed = 5 * loads @ np.random.default_rng(seed).normal(size=(2, 8))
+    run = Run(
+        {name: mixed[:, k] + own for k, (name, own) in enumerate(noise(15_000, 8, 0.5, 9).items())}, 10_000
+    )
+    for number, start in enumerate(range(100, 4_900, 100)):
+        run.values[start : start + 3, number % 8] += 20
+    assert run.events() == []
+
+
+@each_seed
 def test_a_peer_that_fails_later_by_itself_is_no_echo(seed):
     run = Run(following_one_load(seed, 4))
     run.live["s1"][300:] += 25

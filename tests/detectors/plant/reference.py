@@ -228,7 +228,7 @@ class Detector:
             start, cusum = cusum.start - self.level_of(cusum).centre, self.level_of(cusum)
         new, normal = cusum.value, cusum.band(cusum.value - start)
         if cusum.most <= T.faint_step:  # one reading would be mostly noise
-            new, normal = self.median, min(normal, 2)
+            new, normal = median(list(self.last)[-3:]), min(normal, 2)
         if not steps and not cusum.of.scale and took * T.recent_rate >= 1:
             new = self.steps[0].level
         step = new - start
