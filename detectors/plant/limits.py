@@ -33,6 +33,7 @@ from shiftwatch.detectors.plant.tuning import Tuning
 CENTRE, UP, DOWN, UP_PER_WIDTH, DOWN_PER_WIDTH, MOST = range(6)
 _FOUR_IN_FIVE = 0.84  # a normal score
 _PROMISED_READINGS = 300
+_SPIKE_FREE = 16  # readings: spikes may fill a shorter block, so several must show a scatter
 _AT_ONCE = 512  # residuals
 
 
@@ -108,7 +109,8 @@ def _derive_side(
 @part
 def _shape_at(s: Floats, i: int) -> Shape:
     return Shape(
-        s[0, i], s[1, i], s[2, i], s[3, i], s[4, i], s[5, i], s[6, i], s[7, i], s[8, i], s[9, i], s[10, i], s[11, i]
+        s[0, i], s[1, i], s[2, i], s[3, i], s[4, i], s[5, i],
+        s[6, i], s[7, i], s[8, i], s[9, i], s[10, i], s[11, i],
     )  # fmt: skip
 
 
@@ -182,10 +184,13 @@ def _limit(
     width = max(most * tuning.linear / slope * limit / score, heavy)
     if of.scale == 0 and power >= tuning.heaviest and not faint:
         limit = max(limit, furthest)  # such a tail is one of bursts, whose readings come together
-    room = tail.centre - log(2 * tuning.range_floor)  # to where a flat probe takes a range
-    if of.statistic == RANGE and room > tuning.flat * furthest:
-        limit = min(limit, tuning.flat * furthest)
-        return limit, min(width, max(room - limit, limit / 2))
+    # A scatter has a floor and a ceiling, and a fault that takes it there must still show.
+    room = (
+        log(tuning.rough_ceiling) - tail.centre if side == UP else tail.centre - log(2 * tuning.range_floor)
+    )
+    if of.aspect == SCATTER and not shape.switches and room > tuning.plain * furthest:
+        limit = min(limit, max(room / 2, tuning.plain * furthest))
+        return limit, min(width, (room - limit) * max(_SPIKE_FREE / readings, 1.0))
     if of.aspect == STEP and shape.span > 8 * shape.noise:
         huge = max(tuning.huge * shape.span, 1.2 * far)
         return min(limit, huge), min(width, huge)

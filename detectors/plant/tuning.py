@@ -45,7 +45,7 @@ class Tuning(NamedTuple):
     )
     step_trust: float = 0.09  # ... or this, for a step
     huge: float = 0.8  # of a sensor's range: no limit of a step is higher, so that a huge one always pages
-    flat: float = 1.3  # times the flattest block of the baseline: no limit of a range is further
+    plain: float = 1.3  # times the baseline's furthest: the highest limit of a scatter, if its bound is near
 
     # Evidence
     linear: float = 1.6486  # the slope of the paper's Y for α = 0.5, with its extremes scaled to ±1

@@ -44,7 +44,7 @@ def days_of(ticks: Ints, values: Floats, day: int, share: float = 0.5) -> Days:
 
 
 def usual_level(ticks: Ints, values: Floats, day: int) -> float:
-    """One of the readings. A part of a day would tell of its hours, so only whole days count, if there are any."""
+    """One of the readings, and of whole days if there are any, since a part of one tells of its hours."""
     whole = (ticks[-1] + 1 - ticks[0]) // day * day
     return float(np.quantile(values[ticks < ticks[0] + whole] if whole else values, 0.5, method="lower"))
 

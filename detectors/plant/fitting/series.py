@@ -10,6 +10,7 @@ from shiftwatch.detectors.plant.fitting.robust import extent, repeats_in, steps_
 from shiftwatch.detectors.plant.fitting.sensor_kind import SensorKind, filled, unwrapped
 from shiftwatch.detectors.plant.running.intake import LARGEST_READING, RESET_FALL
 from shiftwatch.detectors.plant.tables import Traits
+from shiftwatch.detectors.plant.tuning import TUNING
 
 _LEAST_REPEATS = 15  # that make a sensor stuck; a gateway may freeze for a few readings
 
@@ -82,4 +83,13 @@ def stuck_after(column: Floats, traits: Traits, may_rest: bool) -> Traits:
         ):
             traits = traits._replace(**{name: float(np.nextafter(np.float32(end), np.float32(inwards)))})
             lengths = np.where(there, 0, lengths)
-    return traits._replace(stuck_after=max(_LEAST_REPEATS, lengths.max() * (4 + 20 / math.sqrt(len(starts)))))
+    longest = _longest_sound_run(lengths, starts / len(x))
+    return traits._replace(stuck_after=max(_LEAST_REPEATS, longest * (4 + 20 / math.sqrt(len(starts)))))
+
+
+def _longest_sound_run(lengths: Ints, places: Floats) -> int:
+    """As for a tail: one or two pieces of the baseline whose runs are far beyond the others' held a fault."""
+    longest = np.zeros(int(TUNING.pieces), np.int64)
+    np.maximum.at(longest, (places * len(longest)).astype(np.int64), lengths)
+    sound = np.sort(longest)[-3] if np.median(longest) else longest.max()
+    return int(longest[longest <= 2 * TUNING.bad_piece * sound].max())

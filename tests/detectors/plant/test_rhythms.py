@@ -80,6 +80,21 @@ def test_a_probe_that_goes_flat_but_for_its_last_digit(seed):
 
 
 @each_seed
+def test_a_probe_that_sticks_as_it_once_did_in_the_baseline(seed):
+    ph = np.round(7 + 0.3 * scatter(40 * DAY, seed, 0.9), 2)
+    ph[10 * DAY : 12 * DAY], ph[32 * DAY :] = ph[10 * DAY], ph[32 * DAY]
+    assert found(Run({"ph": ph}, 30 * DAY, 30 * DAY, 600), 2 * DAY, DAY, "ph").change == "stuck"
+
+
+@each_seed
+def test_a_far_wider_scatter_of_a_sensor_that_is_calm_and_rough_by_turns(seed):
+    rough = np.exp(0.9 * scatter(40 * DAY, seed, 0.98)) * scatter(40 * DAY, seed + 5)
+    run = Run({"flow": 300 * scatter(40 * DAY, seed + 9, 0.99999) + rough}, 30 * DAY, 30 * DAY, 600)
+    run.live["flow"][2 * DAY :] += 40 * (-1) ** np.arange(8 * DAY)
+    assert found(run, 2 * DAY, 48, "flow").change == "noisier"
+
+
+@each_seed
 def test_a_tank_that_drains_three_times_as_fast(seed):
     drained = np.cumsum(np.where(np.arange(70 * DAY) < 62 * DAY, 0.2, 0.6))
     run = Run({"level": 90 - drained % 70 + 0.1 * scatter(70 * DAY, seed)}, 60 * DAY, 30 * DAY, 600)
