@@ -70,6 +70,11 @@ def _level_wear(draft: Draft, stop: int, day: int) -> bool:
     return wear is not None
 
 
+def _starts(spells: Sequence[Spell]) -> list[int]:
+    """The ticks at which they began, and went further."""
+    return sorted({tick for spell in spells for tick in (spell.onset, *spell.pages[1:])})
+
+
 class Lessons:
     """The table above, for one round. It reads the history of only the sensors that have been away."""
 
@@ -260,33 +265,37 @@ class Lessons:
                 )
                 self._move_past(draft, spell.onset, offset)
 
-    def _stands(self, draft: Draft, spells: Sequence[Spell]) -> None:
+    def _stands(self, draft: Draft, spells: list[Spell]) -> None:
         """An incident also stays open through lulls, so only the readings tell what has come and gone."""
-        if not (starts := sorted({tick for spell in spells for tick in (spell.onset, *spell.pages[1:])})):
+        if not (starts := _starts(spells)):
             return
-        onset, of_level = starts[0], all(spell.change in ("up", "down") for spell in spells)
+        onset, of_level = starts[0], [spell for spell in spells if spell.change in ("up", "down")]
         _level_wear(draft, onset, self._day)
         before, after = draft.between(NEVER, onset)[1], draft.between(onset, FOREVER)[1]
         if not (len(before) and len(after)):
             return
-        by_day = self._levels if of_level else self._roughness
-        days = by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER)
-        times, share = times_away(*days), len(after) / (len(before) + len(after))
-        shifted = of_level and (
-            has_stepped(*days) or (times <= 1 and (is_off(before, after) or is_off(*days)))
-        )
+        by_day = self._levels if of_level == spells else self._roughness
+        times = times_away(by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER))
+        share = len(after) / (len(before) + len(after))
+        shifted = any(self._has_shifted(draft, tick) for tick in _starts(of_level))
         if shifted and moves_as_before(before, after):
             self._move_home(draft, starts, before)
-        elif share <= (HABIT_SHARE if times >= HABIT_TIMES else _MOST_OF_IT):
+        elif shifted or share <= (HABIT_SHARE if times >= HABIT_TIMES else _MOST_OF_IT):
             draft.leave_out(onset - _MARGIN_TICKS, FOREVER)
             self.kept.add(draft.name)
         else:
             self.habits += spells
             self.answered.add(draft.name)
             # Its incident ends too, but only where the readings show that it has been back.
-            back = times >= HABIT_TIMES or (of_level and not any(spell.against_peers for spell in spells))
+            back = times >= HABIT_TIMES or (of_level == spells and not any(spell.against_peers for spell in spells))
             if back and self._now - onset >= _HOLDS_DAYS * self._day:
                 self._accept({draft.name: 0.0}, onset, spells[0].incident, _HOW_IT_RUNS)
+
+    def _has_shifted(self, draft: Draft, tick: int) -> bool:
+        """Whether it has been at another level ever since."""
+        days = self._levels(draft, NEVER, tick), self._levels(draft, tick, FOREVER)
+        off = is_off(draft.between(NEVER, tick)[1], draft.between(tick, FOREVER)[1]) or is_off(*days)
+        return has_stepped(*days) or (off and times_away(*days) <= 1)
 
     def _move_home(self, draft: Draft, starts: Sequence[int], before: Floats) -> None:
         """Each of the `starts` may be of a further change."""

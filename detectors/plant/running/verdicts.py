@@ -203,11 +203,16 @@ def _start_again(slots: Array, moved: int, step: float, settles: bool, wiring: W
 
 @part
 def _settle(slots: Array, shift: Record, wiring: Wiring, state: State) -> None:
-    """A shift that has ended leaves no trace that could pass for drift."""
+    """A shift that has ended leaves no trace that could pass for drift, or for a step back."""
     for slot in slots:
-        home = shift.home * wiring.per_spread[slot] if slot == shift.slot else 0.0
-        track = state.tracks[slot // LANES]
-        track.settled[slot % LANES] = track.held[slot % LANES] if shift.wanders else home
+        track, i = state.tracks[slot // LANES], slot % LANES
+        if slot == shift.slot:
+            track.settled[i] = track.held[i] if shift.wanders else shift.home * wiring.per_spread[slot]
+        else:
+            # The last readings of a mode that does not hold now are still those of the fault.
+            track.settled[i], track.waiting[i] = 0.0, FLUSHING
+            for reference in state.references[slot // LANES]:
+                reference.doubt[i] = max(reference.doubt[i], abs(reference.level[i]))
 
 
 @part

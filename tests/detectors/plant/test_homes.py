@@ -109,6 +109,14 @@ def test_a_fault_that_shows_only_while_a_pump_runs_is_one_incident():
     assert opened.names[0] == "pressure" and cleared.row > 4_000
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_repair_in_one_mode_raises_nothing_when_the_other_comes(seed):
+    run = Run(pump_station(8_000, seed, shortest=100, longest=300))
+    run.live["pressure"][500:3_000] += 10
+    events = run.events()
+    assert run.kinds() == ["opened", "cleared"] and events[-2].row < 1_500
+
+
 def test_a_fault_that_shows_only_by_day_is_one_incident():
     rows = np.arange(144 * 50)
     sun = np.maximum(np.sin(rows * 2 * np.pi / 144), 0)

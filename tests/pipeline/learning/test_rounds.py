@@ -105,6 +105,19 @@ def test_a_machine_that_has_stopped_teaches_nothing_and_its_start_is_no_fault():
     assert 16 <= min(days_of(alarms)) <= max(days_of(alarms)) < 17 and max(days_of(alarms, ["cleared"])) > 26
 
 
+@pytest.mark.parametrize("fault", ["stops", "steps while noisy"])
+def test_a_fault_that_has_lasted_for_most_of_the_history_stays_open(fault):
+    plant = pump(30, tick_s=1_200)
+    if fault == "stops":
+        plant.values[plant.rows(8), 3] *= 0.02
+    else:
+        plant.values[plant.rows(6), 3] += np.random.default_rng(1).normal(0, 5 * NOISE, plant.rows(6).sum())
+        plant.shift(VIBRATION, 100 * NOISE, 9)
+    alarms, rounds = plant.backtest()
+    assert max(days_of(alarms, sensor=VIBRATION)) < 10 and days_of(alarms, ["cleared"], VIBRATION) == []
+    assert band(rounds[-1], VIBRATION)[0] < 2 < band(rounds[-1], VIBRATION)[1] < 5
+
+
 def test_an_outage_does_not_count_towards_the_first_model():
     plant = pump(5.5, tick_s=60)
     plant.values[plant.rows(1 / 24, 3)] = np.nan
