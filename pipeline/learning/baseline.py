@@ -71,8 +71,8 @@ def _level_wear(draft: Draft, stop: int, day: int) -> bool:
 
 
 def _starts(spells: Sequence[Spell]) -> list[int]:
-    """The ticks at which they began, and went further."""
-    return sorted({tick for spell in spells for tick in (spell.onset, *spell.pages[1:])})
+    """The ticks at which they began, and paged."""
+    return sorted({tick for spell in spells for tick in (spell.onset, *spell.pages)})
 
 
 class Lessons:
@@ -232,9 +232,7 @@ class Lessons:
                 self._move_past(draft, onset, accepted.offset)
                 draft.leave_out(onset, accepted.onset or accepted.start)  # it may have been on its way
                 spells = [spell for spell in spells if spell not in ended]
-            elif all(spell.onset <= accepted.start for spell in spells) and has_stepped(
-                self._levels(draft, NEVER, onset), self._levels(draft, onset, FOREVER)
-            ):
+            elif all(spell.onset <= accepted.start for spell in spells) and self._has_stepped(draft, onset):
                 # It was taken back, and nothing has paged for it again, since a model had learned it.
                 draft.move(onset, FOREVER, -accepted.offset)
         return spells
@@ -275,27 +273,29 @@ class Lessons:
         if not (len(before) and len(after)):
             return
         by_day = self._levels if of_level == spells else self._roughness
-        times = times_away(by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER))
-        share = len(after) / (len(before) + len(after))
-        shifted = any(self._has_shifted(draft, tick) for tick in _starts(of_level))
-        if shifted and moves_as_before(before, after):
+        days = by_day(draft, NEVER, onset), by_day(draft, onset, FOREVER)
+        times, share = times_away(*days), len(after) / (len(before) + len(after))
+        off = of_level == spells and times <= 1 and (is_off(before, after) or is_off(*days))
+        steps = [tick for tick in _starts(of_level) if self._has_stepped(draft, tick)]
+        # Where it was in its first days may have been the exception.
+        plain = any(not self._is_early(draft.name, tick) for tick in steps)
+        if (steps or off) and moves_as_before(before, after):
             self._move_home(draft, starts, before)
-        elif shifted or share <= (HABIT_SHARE if times >= HABIT_TIMES else _MOST_OF_IT):
+        elif plain or share <= (HABIT_SHARE if times >= HABIT_TIMES else _MOST_OF_IT):
             draft.leave_out(onset - _MARGIN_TICKS, FOREVER)
             self.kept.add(draft.name)
         else:
             self.habits += spells
             self.answered.add(draft.name)
             # Its incident ends too, but only where the readings show that it has been back.
-            back = times >= HABIT_TIMES or (of_level == spells and not any(spell.against_peers for spell in spells))
+            back = times >= HABIT_TIMES or (
+                of_level == spells and not any(spell.against_peers for spell in spells)
+            )
             if back and self._now - onset >= _HOLDS_DAYS * self._day:
                 self._accept({draft.name: 0.0}, onset, spells[0].incident, _HOW_IT_RUNS)
 
-    def _has_shifted(self, draft: Draft, tick: int) -> bool:
-        """Whether it has been at another level ever since."""
-        days = self._levels(draft, NEVER, tick), self._levels(draft, tick, FOREVER)
-        off = is_off(draft.between(NEVER, tick)[1], draft.between(tick, FOREVER)[1]) or is_off(*days)
-        return has_stepped(*days) or (off and times_away(*days) <= 1)
+    def _has_stepped(self, draft: Draft, tick: int) -> bool:
+        return has_stepped(self._levels(draft, NEVER, tick), self._levels(draft, tick, FOREVER))
 
     def _move_home(self, draft: Draft, starts: Sequence[int], before: Floats) -> None:
         """Each of the `starts` may be of a further change."""
