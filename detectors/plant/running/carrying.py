@@ -17,6 +17,7 @@ from shiftwatch.detectors.plant.running.layout import LANES, State, Wiring
 _OF_SLOTS = ("tracks", "slacks", "blocks", "references", "cusums")
 _LEVELS = ("past1", "past2", "past3", "past4", "median", "clean", "held", "settled")
 _OWN, _AGAINST, _RHYTHM = range(3)
+_SAME_MODE = 2.0  # spreads of each, between their levels
 
 
 def carried(wiring: Wiring, state: State, offsets: Floats) -> dict[str, Array]:
@@ -61,7 +62,7 @@ def take_over(old: dict[str, Array], places: Ints, wiring: Wiring, state: State,
     moved, home_moved = (
         np.where(related, 0.0, old[name][theirs] - new[name][ours]) for name in ("now", "anchor")
     )
-    _carry_levels(old, new, theirs[~same], ours[~same], moved[~same], wiring, state)
+    _carry_levels(old, new, theirs[~same], ours[~same], moved[~same], home_moved[~same], wiring, state)
     successor, moves = np.full(len(old["centre"]), -1), np.zeros(len(old["centre"]))
     successor[theirs], moves[theirs] = ours, home_moved
     for sensor, way in np.argwhere(state.departures["state"][sensors] != departures.HOME).tolist():
@@ -128,7 +129,12 @@ def _paired(new: dict[str, Array], old: dict[str, Array], sensors: Ints, was: In
         return np.where(number[owner] >= 0, ((number[owner] * 256 + modes) * 256 + mode) * 4 + of["kind"], -1)
 
     shared, ours, theirs = np.intersect1d(keys(new, sensors), keys(old, was), return_indices=True)
-    return ours[shared >= 0], theirs[shared >= 0]
+    # As many modes may be other ones, or come in another order. A residual against peers follows its own.
+    our_own, their_own = (each - (new["kind"][ours] == _AGAINST) for each in (ours, theirs))
+    apart = np.abs(new["anchor"][our_own] - old["anchor"][their_own])
+    alike = apart <= _SAME_MODE * (new["spread"][our_own] + old["spread"][their_own])
+    kept = (shared >= 0) & (alike | (shared // 1_024 % 256 == 1))
+    return ours[kept], theirs[kept]
 
 
 def _carry_levels(
@@ -137,13 +143,15 @@ def _carry_levels(
     theirs: Ints,
     ours: Ints,
     moved: Floats,
+    home_moved: Floats,
     wiring: Wiring,
     state: State,
 ) -> None:
     tile, i = wiring.slots[ours] // LANES, wiring.slots[ours] % LANES
     ratio, shift = old["spread"][theirs] / new["spread"][ours], moved / new["spread"][ours]
     for name in _LEVELS:
-        state.tracks[name][tile, i] = np.clip(old[f"tracks.{name}"][theirs] * ratio + shift, -1e15, 1e15)
+        by = home_moved / new["spread"][ours] if name == "settled" else shift
+        state.tracks[name][tile, i] = np.clip(old[f"tracks.{name}"][theirs] * ratio + by, -1e15, 1e15)
     state.tracks["waiting"][tile, i] = old["tracks.waiting"][theirs]
     state.tracks["unseen"][tile, i] *= old["tracks.unseen"][theirs] > 0
     recent = np.clip(old["references.level"][theirs, 0] * ratio + shift, -1e15, 1e15)

@@ -79,6 +79,17 @@ def test_a_repair_is_seen_under_a_model_that_no_longer_tells_the_modes_apart():
     assert incident not in monitor.tracker.open_ids
 
 
+def test_a_model_whose_modes_come_in_another_order_takes_over_quietly():
+    station = pump_station(shortest=100, longest=300)
+    station["pressure"] = 3 + 2 * station["on"] + (noise(count=1, memory=0.8)["s0"] - 50) / 20
+    run, other = Run(station), Run(station | {"on": 1 - station["on"]})
+    monitor = Monitor(run.model)
+    monitor.advance(TickBlock(run.ticks[:700], run.values[:700]))
+    monitor.switch(other.model, int(run.ticks[700]))
+    alarms = monitor.advance(TickBlock(run.ticks[700:], other.values[700:]))[1]
+    assert "state of on" in other.treatment("pressure") and alarms == []
+
+
 def test_a_model_that_takes_over_from_itself_changes_no_bit():
     run = Run(pump_station() | noise(count=3, memory=0.9))
     run.live["s1"][500:1_200] += 4
