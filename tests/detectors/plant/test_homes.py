@@ -65,11 +65,8 @@ def test_an_incident_stays_open_through_other_models_until_the_repair(memory, ev
 def test_a_repair_is_seen_under_a_model_that_no_longer_tells_the_modes_apart():
     columns = pump_station(8_000)
     run = Run(columns)
-    run.live["pressure"][300:700] -= 1 - run.live["on"][300:700]
-    load = np.convolve(columns["on"], np.ones(60) / 60, "same")
-    smooth = Run(
-        columns | {"pressure": 3 + 2 * load + noise(8_000, 1)["s0"] / 20 - 2.5, "on": columns["air"]}
-    )
+    run.live["pressure"][300:700] += 0.5 * (1 - run.live["on"][300:700])
+    smooth = Run(columns | {"pressure": 4 + (noise(8_000, 1, 0.9)["s0"] - 50) / 2})
     assert "state" in run.treatment("pressure") and "state" not in smooth.treatment("pressure")
     monitor = Monitor(run.model)
     monitor.advance(TickBlock(run.ticks[:700], run.values[:700]))
@@ -122,7 +119,9 @@ def test_a_fault_that_shows_only_while_a_pump_runs_is_one_incident():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_repair_in_one_mode_raises_nothing_when_the_other_comes(seed):
-    run = Run(pump_station(8_000, seed, shortest=100, longest=300))
+    station = pump_station(8_000, seed, shortest=100, longest=300)
+    station["pressure"] = 3 + 2 * station["on"] + (noise(8_000, 1, 0.8, seed)["s0"] - 50) / 20
+    run = Run(station)
     run.live["pressure"][500:3_000] += 10
     events = run.events()
     assert run.kinds() == ["opened", "cleared"] and events[-2].row < 1_500

@@ -90,7 +90,7 @@ def test_a_probe_that_sticks_as_it_once_did_in_the_baseline(seed):
 def test_a_far_wider_scatter_of_a_sensor_that_is_calm_and_rough_by_turns(seed):
     rough = np.exp(0.9 * scatter(40 * DAY, seed, 0.98)) * scatter(40 * DAY, seed + 5)
     run = Run({"flow": 300 * scatter(40 * DAY, seed + 9, 0.99999) + rough}, 30 * DAY, 30 * DAY, 600)
-    run.live["flow"][2 * DAY :] += 40 * (-1) ** np.arange(8 * DAY)
+    run.live["flow"][2 * DAY :] += 200 * (np.arange(8 * DAY) % 3 == 0)
     assert found(run, 2 * DAY, 48, "flow").change == "noisier"
 
 
