@@ -54,7 +54,7 @@ def judge(
                 sudden, slow = (sudden, says) if way == DRIFT else (_either(sudden, says), slow)
                 _start_again(slots, -1, 0.0, says == NORMAL and way != DRIFT, wiring, state)
                 if says == NORMAL and way == SHIFT:
-                    _settle(slots, ways[way], wiring, state)
+                    _settle(slots, ways[way], wiring, state, scratch.scores)
     slot, row, rank = _strongest_finding(slots, wiring, state, scratch.scores)
     if slot >= 0:
         onset = onset_of(tick, state.cusums[slot // LANES, row].onset[slot % LANES])
@@ -73,7 +73,7 @@ def judge(
         sudden, slow = (sudden, _either(slow, says)) if way == DRIFT else (_either(sudden, says), slow)
         _start_again(slots, slot, step, way != DRIFT or says == NOTHING, wiring, state)
         if way == SHIFT and says == NORMAL:
-            _settle(slots, ways[way], wiring, state)
+            _settle(slots, ways[way], wiring, state, scratch.scores)
         elif way == SHIFT:
             state.tracks[slot // LANES].settled[slot % LANES] = level
     repeats = (
@@ -202,17 +202,17 @@ def _start_again(slots: Array, moved: int, step: float, settles: bool, wiring: W
 
 
 @part
-def _settle(slots: Array, shift: Record, wiring: Wiring, state: State) -> None:
-    """A shift that has ended leaves no trace that could pass for drift, or for a step back."""
+def _settle(slots: Array, shift: Record, wiring: Wiring, state: State, scores: Array) -> None:
+    """A shift that has ended leaves no trace that could pass for drift, or for another step."""
     for slot in slots:
+        home = shift.home * wiring.per_spread[slot] if slot == shift.slot else 0.0
         track, i = state.tracks[slot // LANES], slot % LANES
-        if slot == shift.slot:
-            track.settled[i] = track.held[i] if shift.wanders else shift.home * wiring.per_spread[slot]
-        else:
-            # The last readings of a mode that does not hold now are still those of the fault.
-            track.settled[i], track.waiting[i] = 0.0, FLUSHING
+        if np.isnan(scores[slot // LANES].residual[i]):  # its mode last held during the fault
+            track.settled[i], track.waiting[i] = home, FLUSHING
             for reference in state.references[slot // LANES]:
-                reference.doubt[i] = max(reference.doubt[i], abs(reference.level[i]))
+                reference.doubt[i] = max(reference.doubt[i], abs(reference.level[i] - home))
+        else:
+            track.settled[i] = track.held[i] if shift.wanders else home
 
 
 @part

@@ -87,11 +87,11 @@ def test_a_probe_that_sticks_as_it_once_did_in_the_baseline(seed):
 
 
 @each_seed
-def test_a_far_wider_scatter_of_a_sensor_that_is_calm_and_rough_by_turns(seed):
+def test_a_wider_scatter_of_a_sensor_that_is_calm_and_rough_by_turns(seed):
     rough = np.exp(0.9 * scatter(40 * DAY, seed, 0.98)) * scatter(40 * DAY, seed + 5)
-    run = Run({"flow": 300 * scatter(40 * DAY, seed + 9, 0.99999) + rough}, 30 * DAY, 30 * DAY, 600)
-    run.live["flow"][2 * DAY :] += 200 * (np.arange(8 * DAY) % 3 == 0)
-    assert found(run, 2 * DAY, 48, "flow").change == "noisier"
+    run = Run({"flow": 30 * scatter(40 * DAY, seed + 9, 0.999) + rough}, 30 * DAY, 30 * DAY, 600)
+    run.live["flow"][2 * DAY :] += 9 * (-1) ** np.arange(8 * DAY)
+    assert found(run, 2 * DAY, 100, "flow").change == "noisier"
 
 
 @each_seed
