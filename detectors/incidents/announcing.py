@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from shiftwatch.detectors.incidents.alarms import Alarm, Suspect, derive_id
-from shiftwatch.detectors.incidents.lifecycle import RECOVERED, Incident, Member
+from shiftwatch.detectors.incidents.lifecycle import MUCH, RECOVERED, Incident, Member
 from shiftwatch.detectors.model.limits import MAX_NAMED, MAX_OPEN_INCIDENTS
 from shiftwatch.detectors.model.model import Model
 from shiftwatch.detectors.model.reports import DRIFT, KINDS
@@ -77,10 +77,12 @@ def suspects_of(
     members = incident.members
     off = {sensor for sensor, member in members.items() if member.condition is not RECOVERED}
     sharing = causes or off or members.keys()
-    total = sum(members[sensor].w for sensor in sorted(sharing))
-    ranked = sorted(members, key=lambda s: (s not in first, s not in sharing, s not in off, -members[s].w, s))
+    # One that has moved by itself comes before one that is about as far off against its peers.
+    w = {s: member.w / (MUCH if member.change & AGAINST_PEERS else 1) for s, member in members.items()}
+    total = sum(w[sensor] for sensor in sorted(sharing))
+    ranked = sorted(members, key=lambda s: (s not in first, s not in sharing, s not in off, -w[s], s))
     return tuple(
-        _suspect(model, sensor, members[sensor], members[sensor].w / total if sensor in sharing else 0.0)
+        _suspect(model, sensor, members[sensor], w[sensor] / total if sensor in sharing else 0.0)
         for sensor in ranked[:MAX_NAMED]
     )
 

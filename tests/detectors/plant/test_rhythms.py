@@ -150,3 +150,11 @@ def test_of_sister_machines_the_one_that_stops_is_blamed(seed):
     run.live["inverter2.power"][2 * DAY :] = 0.5 * scatter(8 * DAY, 99)
     assert found(run, 2 * DAY, 36, "inverter2.power").change == "down"
     assert {event.names[0] for event in run.events()} == {"inverter2.power"}
+
+
+@each_seed
+def test_a_sound_sister_is_not_named_first_when_most_of_hers_stop_at_once(seed):
+    sun = 100 + 20 * scatter(4_000, seed, 0.97)
+    run = Run({f"inverter{n}.power": sun + scatter(4_000, 10 * seed + n + 1) for n in range(4)})
+    run.values[300:, :2] -= 40
+    assert set(run.events()[0].names[:2]) == {"inverter0.power", "inverter1.power"}
