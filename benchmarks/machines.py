@@ -47,10 +47,12 @@ def raised(model: Model, rises: Floats) -> Model:
     assert isinstance(scheme, PlantScheme) and not len(scheme.modes)
     centre, traits = scheme.centre + rises.repeat(np.diff(scheme.first_residual)), scheme.traits.copy()
     centre[scheme.related[:, 0]] -= (scheme.weights * rises[scheme.related[:, 1:]]).sum(axis=1)
+    sisters = scheme.sisters.copy()
+    sisters[:, 3] -= sisters[:, 2] * rises[sisters[:, 1].astype(np.int64)]
     for name in ("low", "high", "floor", "ceiling"):
         traits[:, Traits._fields.index(name)] += rises
     return replace(
         model,
-        scheme=replace(scheme, centre=centre, traits=traits),
+        scheme=replace(scheme, centre=centre, traits=traits, sisters=sisters),
         profile=replace(profile, low=profile.low + rises, high=profile.high + rises),
     )
