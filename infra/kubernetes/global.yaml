@@ -70,7 +70,7 @@ spec:
         - name: kafka
           secret: { secretName: shiftwatch-kafka, defaultMode: 288 } # 0440
         - name: scratch
-          emptyDir: { sizeLimit: 256Mi }
+          emptyDir: { sizeLimit: 1Gi }
 ---
 apiVersion: v1
 kind: Service

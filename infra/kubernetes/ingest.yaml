@@ -69,4 +69,4 @@ spec:
         - name: kafka
           secret: { secretName: shiftwatch-kafka, defaultMode: 288 } # 0440
         - name: scratch
-          emptyDir: { sizeLimit: 256Mi }
+          emptyDir: { sizeLimit: 1Gi }
