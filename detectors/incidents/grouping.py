@@ -35,13 +35,14 @@ class Grouping:
 
     def __init__(self, assets: Assets, scheme: Scheme, policy: AssetPolicy) -> None:
         self._assets, self._policy = assets, policy
-        self._peers_of = lru_cache(_PEERS_KEPT)(scheme.peers_of)
+        self.peers_of = lru_cache(_PEERS_KEPT)(scheme.peers_of)
+        self.sisters_of = lru_cache(_PEERS_KEPT)(scheme.sisters_of)
         self._counts: dict[str, Counter[int]] = defaultdict(Counter)  # of members, by incident and asset
         self._leaning: dict[str, dict[int, list[int]]] = defaultdict(dict)  # the members that use a peer
 
     def add(self, incident: Incident, sensor: int) -> None:
         self._counts[incident.id][int(self._assets.of_sensor[sensor])] += 1
-        for peer in self._peers_of(sensor):
+        for peer in self.peers_of(sensor):
             self._leaning[incident.id].setdefault(peer, []).append(sensor)
 
     def remove(self, incident: Incident) -> None:
@@ -52,7 +53,7 @@ class Grouping:
         """The first of the incidents that the group belongs with."""
         kind, onset = group.reports[0].kind, min(report.onset for report in group.reports)
         line = self._assets.lineage(group.asset)
-        peers = [peer for report in group.reports for peer in self._peers_of(report.sensor)]
+        peers = [peer for report in group.reports for peer in self.peers_of(report.sensor)]
         faint = not is_clear(max(report.w for report in group.reports), self._policy)
         for incident in self._of_its_team(group, incidents):
             since = 0 if kind == DRIFT else onset - incident.joined
@@ -110,7 +111,7 @@ class Grouping:
         """Whether all are off only against peers that the incident has, so that it is not clear who moved."""
         return all(
             report.change & AGAINST_PEERS
-            and any(_is_off(incident, peer) for peer in self._peers_of(report.sensor))
+            and any(_is_off(incident, peer) for peer in self.peers_of(report.sensor))
             for report in group.reports
         )
 

@@ -10,10 +10,10 @@ It also remembers whether a change is the same trouble coming back, whose incide
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import msgspec
 
+from shiftwatch.detectors.incidents.grouping import Grouping
 from shiftwatch.detectors.incidents.lifecycle import MUCH, PART_OF_A_CYCLE, SAME_HOUR, is_clear
 from shiftwatch.detectors.model.policy import AssetPolicy
 from shiftwatch.detectors.model.reports import (
@@ -26,14 +26,13 @@ from shiftwatch.detectors.model.reports import (
     TOLERATED,
     Report,
 )
-from shiftwatch.detectors.model.scheme import AGAINST_PEERS, Scheme
+from shiftwatch.detectors.model.scheme import AGAINST_PEERS
 
 FLEETING_TICKS = 48
 _ECHO_TICKS = 5 * REPORT_EVERY  # after a sensor's last report, until those that lean on it have noticed
 _ENDS = {NORMAL, *ANSWERS}
 _STAYS = SHELVED, TOLERATED  # after which a sensor reports no more, but may stay where it is
 _SWEEP_TICKS = 4_096
-_PEERS_KEPT = 4_096  # sensors
 
 
 class Absence(msgspec.Struct, array_like=True):
@@ -60,11 +59,9 @@ class Absence(msgspec.Struct, array_like=True):
 class Screen:
     """`absences` are by kind and sensor, and are kept up to date in place."""
 
-    def __init__(self, scheme: Scheme, policy: AssetPolicy, absences: list[dict[int, Absence]]) -> None:
-        self._policy, self._absences = policy, absences
+    def __init__(self, grouping: Grouping, policy: AssetPolicy, absences: list[dict[int, Absence]]) -> None:
+        self._grouping, self._policy, self._absences = grouping, policy, absences
         self._next_sweep = 0
-        self._peers_of = lru_cache(_PEERS_KEPT)(scheme.peers_of)
-        self._sisters_of = lru_cache(_PEERS_KEPT)(scheme.sisters_of)
 
     def held_back(
         self, reports: Sequence[Report], clock: int, known: Callable[[Report], bool]
@@ -137,11 +134,11 @@ class Screen:
             return False
         causes = {
             peer
-            for peer in self._peers_of(report.sensor)
+            for peer in self._grouping.peers_of(report.sensor)
             for absences in self._absences
             if peer in absences and _explains(absences[peer], own, clock)
         }
-        sisters = self._sisters_of(report.sensor)  # of which a few are outvoted
+        sisters = self._grouping.sisters_of(report.sensor)  # of which a few are outvoted
         return bool(causes.difference(sisters)) or 2 * len(causes) >= max(len(sisters), 1)
 
 

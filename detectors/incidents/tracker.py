@@ -50,7 +50,7 @@ class AssetTracker:
         self.sums = AssetSums(model.assets, model.policy, range(len(model.sensors)))
         self._assets, self._policy = model.assets, model.policy
         self._grouping = Grouping(model.assets, model.scheme, model.policy)
-        self._screen = Screen(model.scheme, model.policy, self.state.absences)
+        self._screen = Screen(self._grouping, model.policy, self.state.absences)
         self._register = Register(model, self.state, self._grouping)
 
     @property
