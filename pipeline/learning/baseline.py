@@ -8,6 +8,7 @@
     paged and came back by itself                      left out
       ... again and again, or slowly as a season does  learned
     follows a change that still stands                 moved back to the level that it left
+      ... and moves otherwise, as when it has stopped    left out
       ... and comes and goes for much of the time        learned, and accepted where it is
       ... of most of a machine, in its first days      accepted, since the machine had been standing still
     creeps one way from the first day to the last      moved back to the first day's level
